@@ -31,7 +31,7 @@ def main() -> None:
     options = parser.parse_args()
     if unknown := set(options.parts) - set(parts):
         parser.error(f"no such part: {', '.join(unknown)}")
-    print("| Work | wearwatch | Beside | Ratio | Aim |\n|---|---|---|---|---|")
+    print("| Work | wearwatch | Beside | Ratio |\n|---|---|---|---|")
     for name in options.parts or parts:
         with tempfile.TemporaryDirectory(prefix="wearwatch-bench-") as folder:
             for row in parts[name](Path(folder)):

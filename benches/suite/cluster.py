@@ -80,7 +80,7 @@ def cost(work: str, messages: list[bytes], service: Daemon, broker: int, databas
     rate = len(messages) / (time.perf_counter() - began)
     cpu, log, disk = ((now - then) / len(messages) for then, now in zip(before, database.usage(), strict=True))
     each = f"each costs PostgreSQL {span(cpu)} of CPU, {log:.0f} bytes of log and {disk:.0f} on disk"
-    return Row(work, f"{figure(rate)} a second", each, "", "")
+    return Row(work, f"{figure(rate)} a second", each, "")
 
 
 def measure(folder: Path) -> Iterator[Row]:
@@ -94,7 +94,7 @@ def measure(folder: Path) -> Iterator[Row]:
         wait_for("the lease", lambda: second.metric("active"))
         lease = f"of which the lease: {span(time.perf_counter() - began)}"
         wait_for("the takeover", lambda: second.get("/-/active") and second.get("/-/ready"))
-        yield Row(f"A takeover of {SYSTEMS:,} pumps", span(time.perf_counter() - began), lease, "", "10 s")
+        yield Row(f"A takeover of {SYSTEMS:,} pumps", span(time.perf_counter() - began), lease, "")
         second.settle(SYSTEMS)
         readings = [publish(n, f"wearwatch/pump-{n % SYSTEMS}/left/indicator", "1.5") for n in range(READINGS)]
         yield cost("Readings, on PostgreSQL", readings, second, broker, database)

@@ -86,4 +86,4 @@ def compare(folder: Path) -> Iterator[Row]:
     plan = json.loads(ours.output)
     agree("the plan", [plan["states"], plan["cost_per_tick"]], [problem.chances.size, solve(problem)], 1e-6)
     theirs = fastest(partial(solve, problem))
-    yield faster(f"The grouped plan at {plan['states']:,} states", ours.seconds, "SciPy", theirs, "10×")
+    yield faster(f"The grouped plan at {plan['states']:,} states", ours.seconds, "SciPy", theirs)

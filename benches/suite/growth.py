@@ -28,7 +28,7 @@ def write_failures(file: Path, cars: int, years: int) -> None:
 
 def grown(work: str, small: float, large: float, is_bytes: bool = False) -> Row:
     one, ten = (f"{figure(value / MIB)} MiB" if is_bytes else span(value) for value in (small, large))
-    return Row(work, ten, f"a tenth of it: {one}", f"{figure(large / small)}× as much", "11×")
+    return Row(work, ten, f"a tenth of it: {one}", f"{figure(large / small)}× as much")
 
 
 def threads(folder: Path) -> Iterator[Row]:
@@ -43,7 +43,7 @@ def threads(folder: Path) -> Iterator[Row]:
         if run(*words, cores=1).output != run(*words, cores=2).output:
             raise SystemExit(f"{name} differs on two threads")
         one, two = (best_of(3, *words, cores=cores, keep=False).seconds for cores in (1, 2))
-        yield faster(f"`{name}` on two cores", two, "one core", one, "1.7×")
+        yield faster(f"`{name}` on two cores", two, "one core", one)
 
 
 def fleet(folder: Path, largest: int) -> Iterator[Row]:
@@ -60,9 +60,9 @@ def fleet(folder: Path, largest: int) -> Iterator[Row]:
                 service.settle(count)
                 found[count] = (time.perf_counter() - began, service.peak_bytes())
     base = found[10][1]
-    yield Row("Memory for ten systems, with the built-in broker", f"{figure(base / MIB)} MiB", "", "", "30 MiB")
+    yield Row("Memory for ten systems, with the built-in broker", f"{figure(base / MIB)} MiB", "", "")
     each = (found[largest][1] - base) / largest / 1024
-    yield Row(f"Memory for each of {largest:,} ten-part systems", f"{figure(each)} KiB", "", "", "4 KiB")
+    yield Row(f"Memory for each of {largest:,} ten-part systems", f"{figure(each)} KiB", "", "")
     for count in (largest // 10, largest):
         yield grown(f"Starting and deciding for {count:,} systems", found[count // 10][0], found[count][0])
     yield grown(f"Memory for {largest:,} systems", found[largest // 10][1], found[largest][1], is_bytes=True)
@@ -80,9 +80,7 @@ def history(folder: Path) -> Iterator[Row]:
     young, old = (after_history(folder / str(hours), hours) for hours in (500, 5000))
     for work, ours, theirs in zip(["A restart", "One more event"], old, young, strict=True):
         beside = f"a tenth of that log: {span(theirs)}"
-        yield Row(
-            f"{work} after 1,000,000 stored events", span(ours), beside, f"{figure(ours / theirs)}× as long", "1×"
-        )
+        yield Row(f"{work} after 1,000,000 stored events", span(ours), beside, f"{figure(ours / theirs)}× as long")
 
 
 def after_history(folder: Path, hours: int) -> tuple[float, float]:

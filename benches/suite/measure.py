@@ -23,7 +23,6 @@ class Row(NamedTuple):
     ours: str
     peer: str
     ratio: str
-    aim: str
 
 
 class Run(NamedTuple):
@@ -41,8 +40,8 @@ def span(seconds: float) -> str:
     return f"{figure(seconds / size)} {unit}"
 
 
-def faster(work: str, ours: float, peer: str, theirs: float, aim: str) -> Row:
-    return Row(work, span(ours), f"{peer}: {span(theirs)}", f"{figure(theirs / ours)}× faster", aim)
+def faster(work: str, ours: float, peer: str, theirs: float) -> Row:
+    return Row(work, span(ours), f"{peer}: {span(theirs)}", f"{figure(theirs / ours)}× faster")
 
 
 def agree(what: str, ours: Sequence[float], theirs: Sequence[float], tolerance: float) -> None:

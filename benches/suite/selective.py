@@ -1,12 +1,9 @@
-"""A first plan and a decision of the rule `selective`. No peer has such a rule, so the aims are times."""
+"""A first plan and a decision of the rule `selective`. No peer has such a rule."""
 
 from collections.abc import Iterator
 from pathlib import Path
 
-from .measure import WEARWATCH, Row, best_of, figure, probe, span
-
-PLAN_SECONDS = 5.0
-DECISION_SECONDS = 1e-3
+from .measure import WEARWATCH, Row, best_of, probe, span
 
 
 def config(parts: int) -> str:
@@ -25,16 +22,12 @@ def config(parts: int) -> str:
     return "\n".join(lines)
 
 
-def row(work: str, seconds: float, aim: float) -> Row:
-    return Row(work, span(seconds), f"The aim: {span(aim)}", f"{figure(aim / seconds)}× faster", "1×")
-
-
 def measure(folder: Path) -> Iterator[Row]:
     """The plan is the whole process that gives a first decision. The decision includes its three visits."""
     (folder / "events.csv").write_text("time,system,event\n0,s,replaced\n")
     for parts in [10, 200]:
         (folder / "plant.toml").write_text(config(parts) + '\ndiscover = "*"\n')
         first = best_of(3, WEARWATCH, "replay", folder / "plant.toml", folder / "events.csv", "--json", cores=1)
-        yield row(f"A first selective plan for {parts} parts", first.seconds, PLAN_SECONDS)
+        yield Row(f"A first selective plan for {parts} parts", span(first.seconds), "", "")
     decision = probe("evaluation", config=config(10), age=3000, ahead=[])
-    yield row("A selective decision for 10 parts", decision["seconds"], DECISION_SECONDS)
+    yield Row("A selective decision for 10 parts", span(decision["seconds"]), "", "")

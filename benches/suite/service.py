@@ -65,13 +65,11 @@ def intake(folder: Path) -> Iterator[Row]:
             ours = MESSAGES / (time.perf_counter() - began)
     expect_stored(folder / "pumps.toml")
     peer = f"`mosquitto_sub`: {figure(theirs)} a second"
-    yield Row(
-        "QoS 1 messages taken in and made durable", f"{figure(ours)} a second", peer, f"{ours / theirs:.0%}", "70%"
-    )
+    yield Row("QoS 1 messages taken in and made durable", f"{figure(ours)} a second", peer, f"{ours / theirs:.0%}")
     built_in = built_in_intake(folder / "built-in", readings)
     work = "One gateway's QoS 1 messages into the built-in broker, durable before their acknowledgement"
     peer = f"Through Mosquitto: {figure(ours)} a second"
-    yield Row(work, f"{figure(built_in)} a second", peer, f"{built_in / ours:.0%}", "70%")
+    yield Row(work, f"{figure(built_in)} a second", peer, f"{built_in / ours:.0%}")
 
 
 def built_in_intake(folder: Path, readings: list[bytes]) -> float:
@@ -146,7 +144,7 @@ def latency(folder: Path) -> Iterator[Row]:
             for _ in cars:
                 client.receive()
             ours = round_trips(client, lambda number: f"{cars[number]}/C1/status")
-    for label, rank, aim in [("99th percentile", 98, "within 3×"), ("median", 49, "")]:
+    for label, rank in [("99th percentile", 98), ("median", 49)]:
         work = f"From a failure to its decision while {FLEET:,} systems tick each minute, {label}"
         beside = f"an echo with one commit: {span(theirs[rank])}"
-        yield Row(work, span(ours[rank]), beside, f"{figure(ours[rank] / theirs[rank])}× as long", aim)
+        yield Row(work, span(ours[rank]), beside, f"{figure(ours[rank] / theirs[rank])}× as long")

@@ -31,7 +31,7 @@ def evaluation(_: Path) -> Iterator[Row]:
         # RePyability takes the lives as known, so only then are the curves the same.
         if strength == "inf":
             agree("reliability", ours["reliability"], curve(), 1e-9)
-        yield faster(f"One evaluation of the brakes {label}", ours["seconds"], "RePyability", fastest(curve), "50×")
+        yield faster(f"One evaluation of the brakes {label}", ours["seconds"], "RePyability", fastest(curve))
 
 
 def best_age(_: Path) -> Iterator[Row]:
@@ -46,7 +46,7 @@ def best_age(_: Path) -> Iterator[Row]:
     ours = probe("best_age", shape=shape, scale=scale, preventive=preventive, corrective=corrective)
     agree("the best age", [ours["age"]] * len(peers), [float(peer()) for peer in peers.values()], 1e-5)
     seconds, name = min((fastest(peer), name) for name, peer in peers.items())
-    yield faster("The best age for one part", ours["seconds"], name, seconds, "1,000×")
+    yield faster("The best age for one part", ours["seconds"], name, seconds)
 
 
 def fit(_: Path) -> Iterator[Row]:
@@ -56,6 +56,4 @@ def fit(_: Path) -> Iterator[Row]:
     shape, rate = theirs().get_params()
     agree("the fit", [ours["shape"], ours["scale"]], [shape, 1 / rate], 1e-4)
     seconds = fastest(lambda: Weibull().fit(data["time"], event=data["event"], entry=data["entry"]))
-    yield faster(
-        f"A Weibull fit to {len(data):,} censored lives with late entry", ours["seconds"], "relife", seconds, "20×"
-    )
+    yield faster(f"A Weibull fit to {len(data):,} censored lives with late entry", ours["seconds"], "relife", seconds)

@@ -22,6 +22,6 @@ def compare(folder: Path | None) -> Iterator[Row]:
         agree(file.name, [json.loads(ours.output)["top_probability"]], [float(probability)], 1e-5)
         times[file.stem] = (ours.seconds, theirs.seconds)
     our_total, their_total = map(sum, zip(*times.values(), strict=True))
-    yield faster(f"{len(times)} fault trees, in total", our_total, "SCRAM", their_total, "3×")
+    yield faster(f"{len(times)} fault trees, in total", our_total, "SCRAM", their_total)
     name = min(times, key=lambda name: times[name][1] / times[name][0])
-    yield faster(f"The tree with the least gain, {name}", times[name][0], "SCRAM", times[name][1], "1×")
+    yield faster(f"The tree with the least gain, {name}", times[name][0], "SCRAM", times[name][1])
