@@ -4,6 +4,7 @@
 //! types fail independently, and parts of one type depend on each other only through what is
 //! unknown about the type.
 
+mod builder;
 mod diagram;
 pub mod expression;
 mod forecast;
@@ -11,8 +12,6 @@ mod formula;
 pub mod links;
 mod modules;
 mod network;
-mod order;
-
 mod segments;
 mod signature;
 mod simplify;

@@ -5,7 +5,8 @@
 
 use fnv::FnvHashMap;
 
-use super::diagram::{Builder, Diagram, MAX_NODES, TERMINALS};
+use super::builder::Builder;
+use super::diagram::{Diagram, MAX_NODES, TERMINALS};
 use super::segments::{self, Segment};
 use super::{Formula, Gate};
 use crate::text::problem::Problem;

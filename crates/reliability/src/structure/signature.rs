@@ -9,7 +9,8 @@ use std::sync::{Arc, OnceLock};
 use fnv::FnvHashMap;
 use parking_lot::RwLock;
 
-use super::diagram::{Builder, Diagram, MAX_NODES, TERMINALS};
+use super::builder::Builder;
+use super::diagram::{Diagram, MAX_NODES, TERMINALS};
 use super::{Gate, Machine};
 use crate::life::Chance;
 use crate::math::vectorised;

@@ -7,10 +7,10 @@
 use fnv::FnvHashMap;
 use serde::Serialize;
 
-use super::{Tree, Variable, diagram};
-use crate::structure::diagram::{Builder, Diagram, TERMINALS};
-use crate::structure::modules::independent_gates;
-use crate::structure::order::Order;
+use super::module::{Module, Variable};
+use super::{Tree, race};
+use crate::structure::builder::Builder;
+use crate::structure::diagram::{Diagram, TERMINALS};
 use crate::text::problem::Problem;
 
 /// Building a diagram recurses once for each of its levels. This is address space, and is touched
@@ -50,10 +50,7 @@ pub struct Importance {
 }
 
 pub(super) fn run(tree: Tree, probabilities: &[f64]) -> Result<Analysis, Problem> {
-    let solve = || {
-        solve(&tree, probabilities, Order::Weight)
-            .or_else(|_| solve(&tree, probabilities, Order::Sharing))
-    };
+    let solve = || solve(&tree, probabilities);
     let (top_probability, slopes) = std::thread::scope(|scope| {
         let worker = std::thread::Builder::new()
             .stack_size(STACK_BYTES)
@@ -109,35 +106,34 @@ pub(super) fn run(tree: Tree, probabilities: &[f64]) -> Result<Analysis, Problem
 }
 
 /// The top probability, and its derivative by each event's.
-fn solve(tree: &Tree, probabilities: &[f64], order: Order) -> Result<(f64, Vec<f64>), Problem> {
-    let formula = tree.prepared(tree.roots[0], order);
-    let independent = independent_gates(&formula, &tree.coupling());
-    let ranks = formula.gate_ranks();
-    let is_module = |gate: usize| independent[gate] && !formula.gates[gate].arguments().is_empty();
+fn solve(tree: &Tree, probabilities: &[f64]) -> Result<(f64, Vec<f64>), Problem> {
+    let formula = tree.simplified(tree.roots[0]);
+    let is_module = tree.modules(&formula);
     let mut builder = Builder::default();
     let mut chance_of = FnvHashMap::default();
     let mut modules = Vec::new();
     for top in (0..formula.root)
-        .filter(|gate| is_module(*gate))
+        .filter(|gate| is_module[*gate])
         .chain([formula.root])
     {
-        let (diagram, subjects) = diagram(&mut builder, &formula, top, &ranks, is_module)?;
-        let chance = |subject: &Variable| match subject {
+        let module = Module::new(&formula, top, |gate| is_module[gate]);
+        let (diagram, variables) = race::run(&mut builder, &module, race::rounds(&module))?;
+        let chance = |variable: &Variable| match variable {
             Variable::Event(event) => probabilities[*event],
             Variable::Module(gate) => chance_of[gate],
         };
-        let (chance, slopes) = sweep(&diagram, &subjects.iter().map(chance).collect::<Vec<_>>());
+        let (chance, slopes) = sweep(&diagram, &variables.iter().map(chance).collect::<Vec<_>>());
         chance_of.insert(top, chance);
-        modules.push((top, subjects, slopes));
+        modules.push((top, variables, slopes));
     }
     let mut slope_of = FnvHashMap::from_iter([(Variable::Module(formula.root), 1.0)]);
-    for (top, subjects, slopes) in modules.into_iter().rev() {
+    for (top, variables, slopes) in modules.into_iter().rev() {
         let outer: f64 = slope_of[&Variable::Module(top)];
         slope_of.extend(
-            subjects
+            variables
                 .into_iter()
                 .zip(slopes)
-                .map(|(subject, slope)| (subject, outer * slope)),
+                .map(|(variable, slope)| (variable, outer * slope)),
         );
     }
     let slopes = (0..probabilities.len()).map(|event| {

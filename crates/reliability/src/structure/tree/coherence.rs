@@ -5,16 +5,19 @@
 
 use fnv::FnvHashSet;
 
-use super::{Tree, Variable, diagram};
-use crate::structure::diagram::{Builder, Diagram, MAX_NODES, TERMINALS};
-use crate::structure::order::Order;
+use super::Tree;
+use super::module::{Module, Variable};
+use super::order::Order;
+use crate::structure::builder::Builder;
+use crate::structure::diagram::{Diagram, MAX_NODES, TERMINALS};
 use crate::structure::{Formula, Gate};
 use crate::text::problem::{Problem, quote};
 
 /// The formula that is true when the system works, given which of `parts` do. `part_of` has each
 /// event's part.
 pub(super) fn over_parts(tree: &Tree, part_of: &[usize], parts: usize) -> Result<Formula, Problem> {
-    let works = tree.prepared(tree.roots[1], Order::Weight);
+    let works = tree.simplified(tree.roots[1]);
+    let ranks = event_ranks(tree, &works);
     let mut formula = Formula::default();
     formula.ranks = vec![usize::MAX; parts];
     let mut places = vec![0; works.gates.len()];
@@ -30,16 +33,15 @@ pub(super) fn over_parts(tree: &Tree, part_of: &[usize], parts: usize) -> Result
         }
         places[works.root]
     } else {
-        let (diagram, subjects) = diagram(
-            &mut Builder::default(),
-            &works,
-            works.root,
-            &works.gate_ranks(),
-            |_| false,
-        )?;
-        let event = |level: usize| match subjects[level] {
+        let whole = Module::new(&works, works.root, |_| false);
+        let event = |variable: usize| match whole.variables[variable] {
             Variable::Event(index) | Variable::Module(index) => index,
         };
+        let mut order: Vec<usize> = (0..whole.variables.len()).collect();
+        order.sort_by_key(|&variable| ranks[event(variable)]);
+        let leaves = whole.leaves(&order);
+        let diagram = Builder::default().build_with(&works, works.root, &leaves, MAX_NODES)?;
+        let event = |level: usize| event(order[level]);
         if let Some(level) = mending_level(&diagram)? {
             let name = quote(&tree.events[event(level)]);
             return Err(Problem::new(
@@ -57,9 +59,31 @@ pub(super) fn over_parts(tree: &Tree, part_of: &[usize], parts: usize) -> Result
         places[diagram.root]
     };
     for (event, &part) in part_of.iter().enumerate() {
-        formula.ranks[part] = works.ranks[2 * event].min(works.ranks[2 * event + 1]);
+        formula.ranks[part] = ranks[event];
     }
     Ok(formula.finish(root))
+}
+
+/// Each event's place in one order for the whole of `formula`. A module keeps its events together.
+fn event_ranks(tree: &Tree, formula: &Formula) -> Vec<usize> {
+    let is_module = tree.modules(formula);
+    let mut ranks = vec![usize::MAX; tree.events.len()];
+    let mut pending = vec![Variable::Module(formula.root)];
+    let mut next = 0;
+    while let Some(variable) = pending.pop() {
+        match variable {
+            Variable::Event(event) => {
+                ranks[event] = next;
+                next += 1;
+            }
+            Variable::Module(top) => {
+                let module = Module::new(formula, top, |gate| is_module[gate]);
+                let order = Order::Weight.of(&module);
+                pending.extend(order.iter().rev().map(|&index| module.variables[index]));
+            }
+        }
+    }
+    ranks
 }
 
 /// A level whose event makes the system work in some state where it otherwise would not.

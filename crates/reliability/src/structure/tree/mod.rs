@@ -7,14 +7,16 @@ mod analysis;
 mod coherence;
 mod document;
 mod gates;
+mod module;
 mod numbers;
+mod order;
+mod race;
 #[cfg(test)]
 mod tests;
 
 pub use analysis::Analysis;
 
-use super::diagram::{Builder, Diagram, Leaf};
-use super::order::Order;
+use super::modules::independent_gates;
 use super::simplify::simplify;
 use super::{Formula, Gate};
 use crate::text::problem::{Problem, quote};
@@ -109,62 +111,22 @@ pub fn structure(
 }
 
 impl Tree {
-    /// An event's two inputs depend on each other.
-    fn coupling(&self) -> Vec<Option<usize>> {
-        (0..2 * self.events.len())
+    /// One of `roots`, simplified.
+    fn simplified(&self, root: usize) -> Formula {
+        simplify(&self.formula.clone().finish(root))
+    }
+
+    /// Marks the gates of such a formula that are modules: nothing else reaches what is below them.
+    fn modules(&self, formula: &Formula) -> Vec<bool> {
+        // An event's two inputs depend on each other.
+        let coupling: Vec<Option<usize>> = (0..2 * self.events.len())
             .map(|input| Some(input / 2))
+            .collect();
+        let independent = independent_gates(formula, &coupling);
+        independent
+            .into_iter()
+            .zip(&formula.gates)
+            .map(|(is_independent, gate)| is_independent && !gate.arguments().is_empty())
             .collect()
     }
-
-    /// One of `roots`, simplified and ordered.
-    fn prepared(&self, root: usize, order: Order) -> Formula {
-        let mut formula = simplify(&self.formula.clone().finish(root));
-        formula.ranks = order.ranks(&formula, &self.coupling());
-        formula
-    }
-}
-
-/// What a level of a diagram asks about.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-enum Variable {
-    /// Whether this event has occurred.
-    Event(usize),
-    /// Whether this gate is true.
-    Module(usize),
-}
-
-/// The diagram of `top`, down to the events and to the gates that are modules. `ranks` orders the
-/// gates.
-fn diagram(
-    builder: &mut Builder,
-    formula: &Formula,
-    top: usize,
-    ranks: &[usize],
-    is_module: impl Fn(usize) -> bool,
-) -> Result<(Diagram, Vec<Variable>), Problem> {
-    let mut gates = formula.walk(top, &is_module);
-    gates.sort_by_key(|&gate| ranks[gate]);
-    let mut subjects = Vec::new();
-    let mut levels = fnv::FnvHashMap::default();
-    let mut leaves = Vec::new();
-    for gate in gates {
-        let (subject, is_negated) = match formula.gates[gate] {
-            Gate::Input(input) => (Variable::Event(input / 2), input % 2 == 1),
-            Gate::AtLeast(..) if gate != top && is_module(gate) => (Variable::Module(gate), false),
-            _ => continue,
-        };
-        let level = *levels.entry(subject).or_insert_with(|| {
-            subjects.push(subject);
-            subjects.len() - 1
-        });
-        leaves.push(Leaf {
-            gate,
-            level,
-            is_negated,
-        });
-    }
-    Ok((
-        builder.build_with(formula, top, &leaves, super::diagram::MAX_NODES)?,
-        subjects,
-    ))
 }

@@ -1,10 +1,14 @@
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 
+use super::module::{Module, Variable};
+use super::order::Order;
 use super::*;
+use crate::structure::builder::{Budget, Builder};
+use crate::structure::diagram::{Diagram, MAX_NODES};
 use crate::testing::for_all;
 
 const PARTS: [&str; 6] = ["e0", "e1", "e2", "e3", "e4", "e5"];
@@ -164,6 +168,67 @@ fn random_trees_match_a_sum_over_all_states() {
             }
         }
     });
+}
+
+/// The simplified formula of a tree from [`any_tree`], and the number in each event's name.
+fn simplified(text: &str) -> (Formula, Vec<usize>) {
+    let source = Source::new(&[(text.as_bytes(), "t.xml")]);
+    let xml = source.parse().unwrap();
+    let definitions = Definitions::new(&source, &xml).unwrap();
+    let (tree, _) = gates::read(&definitions, Some("top")).unwrap();
+    let numbers = tree.events.iter().map(|name| name[1..].parse().unwrap());
+    (tree.simplified(tree.roots[0]), numbers.collect())
+}
+
+fn truth_table(diagram: &Diagram, levels: &[Variable], numbers: &[usize]) -> u64 {
+    let mut table = 0;
+    for state in 0..64 {
+        let has_occurred = |level: usize| match levels[level] {
+            Variable::Event(event) => state >> numbers[event] & 1 == 1,
+            Variable::Module(_) => panic!("the diagram is of the whole tree"),
+        };
+        let end = diagram.path(diagram.root, has_occurred).last();
+        table |= u64::from(end == Some(1)) << state;
+    }
+    table
+}
+
+#[test]
+fn every_order_gives_the_truth_table() {
+    let builder = RefCell::new(Builder::default());
+    for_all(400, any_tree(), |(text, truth)| {
+        let (formula, numbers) = simplified(&text);
+        let whole = Module::new(&formula, formula.root, |_| false);
+        for order in Order::ALL {
+            let order = order.of(&whole);
+            let mut sorted = order.clone();
+            sorted.sort_unstable();
+            assert!(sorted.into_iter().eq(0..whole.variables.len()), "{text}");
+            let diagram = builder
+                .borrow_mut()
+                .build_with(&formula, formula.root, &whole.leaves(&order), MAX_NODES)
+                .unwrap();
+            let levels: Vec<Variable> = order.iter().map(|&at| whole.variables[at]).collect();
+            assert_eq!(truth_table(&diagram, &levels, &numbers), truth, "{text}");
+        }
+    });
+}
+
+#[test]
+fn a_race_gives_the_truth_table_after_lost_rounds() {
+    let rounds = [4, 12, 1000].map(Budget::without_collecting);
+    let late_wins = Cell::new(0);
+    for_all(100, any_tree(), |(text, truth)| {
+        let (formula, numbers) = simplified(&text);
+        let whole = Module::new(&formula, formula.root, |_| false);
+        let (diagram, levels) = race::run(&mut Builder::default(), &whole, &rounds).unwrap();
+        assert_eq!(truth_table(&diagram, &levels, &numbers), truth, "{text}");
+        if let Err(refusal) = race::run(&mut Builder::default(), &whole, &rounds[..2]) {
+            assert!(refusal.to_string().contains("split it"));
+            late_wins.update(|count| count + 1);
+        }
+    });
+    assert!((10..90).contains(&late_wins.get()), "{late_wins:?}");
 }
 
 #[test]
