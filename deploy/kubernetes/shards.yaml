@@ -95,7 +95,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: wearwatch
-          image: wearwatch:0.1.0
+          image: wearwatch:0.2.0
           # A pod cannot set its limit on open files. wearwatch raises its own to the most that the node allows.
           args:
             - run
@@ -172,7 +172,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: wearwatch
-          image: wearwatch:0.1.0
+          image: wearwatch:0.2.0
           # A pod cannot set its limit on open files. wearwatch raises its own to the most that the node allows.
           args:
             - run
