@@ -25,6 +25,7 @@ mod sqlite;
 mod tests;
 mod upkeep;
 
+use std::any::Any;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -118,7 +119,7 @@ pub struct PastEvaluation {
 /// Where a plant's history is kept. Writes belong between [`Store::begin`] and [`Store::commit`],
 /// and are durable once that returns.
 pub trait Store:
-    log::Tables + alarms::AlarmTables + notifications::NotificationTables + Send
+    log::Tables + alarms::AlarmTables + notifications::NotificationTables + Any + Send
 {
     fn begin(&mut self) -> Result<()>;
     fn commit(&mut self) -> Result<()>;
@@ -276,12 +277,6 @@ pub trait Store:
     /// The sum of the other shards' evidence.
     fn evidence_elsewhere(&mut self, _own: &Pooled) -> Result<Pooled> {
         Ok(Pooled::new())
-    }
-
-    /// Empties every table, so that another test can use it.
-    #[cfg(test)]
-    fn erase(&mut self) {
-        unimplemented!("only stores in memory are used again")
     }
 
     /// Reads everything, and fails if any of it is damaged.

@@ -179,6 +179,15 @@ impl Sqlite {
         Self::connect(Path::new(":memory:"), OpenFlags::SQLITE_OPEN_CREATE).unwrap()
     }
 
+    /// Empties every table, so that another test can use it.
+    #[cfg(test)]
+    pub fn erase(&self) {
+        let sql = "SELECT name FROM sqlite_schema WHERE type = 'table'";
+        for table in self.all(sql, [], |row| row.get::<_, String>(0)).unwrap() {
+            self.execute(&format!("DELETE FROM {table}"), []).unwrap();
+        }
+    }
+
     /// Lets the database grow by no more than a few pages, as on a full disk.
     #[cfg(test)]
     pub fn limit_pages(&self, pages: u32) {

@@ -282,14 +282,6 @@ impl Store for Sqlite {
         })
     }
 
-    #[cfg(test)]
-    fn erase(&mut self) {
-        let sql = "SELECT name FROM sqlite_schema WHERE type = 'table'";
-        for table in self.all(sql, [], |row| row.get::<_, String>(0)).unwrap() {
-            self.execute(&format!("DELETE FROM {table}"), []).unwrap();
-        }
-    }
-
     fn verify(&mut self) -> Result<()> {
         match self
             .one("PRAGMA quick_check(1)", [], |row| row.get::<_, String>(0))?

@@ -1,5 +1,6 @@
 //! One instance of the service, which a test drives turn by turn. Only the network is left out.
 
+use std::any::Any;
 use std::collections::BTreeMap;
 use std::sync::{Arc, LazyLock};
 
@@ -35,7 +36,7 @@ static RUNTIME: LazyLock<Runtime> =
     LazyLock::new(|| Builder::new_current_thread().enable_time().build().unwrap());
 
 /// Making tables and statements would be a fifth of a seed's cost.
-static SPARE_STORES: Mutex<Vec<Box<dyn Store>>> = Mutex::new(Vec::new());
+static SPARE_STORES: Mutex<Vec<Sqlite>> = Mutex::new(Vec::new());
 
 /// A message as the broker hands it over.
 #[derive(Clone, Debug, Default)]
@@ -66,7 +67,7 @@ pub struct Instance {
 
 fn empty_store() -> Box<dyn Store> {
     let spare = SPARE_STORES.lock().pop();
-    spare.unwrap_or_else(|| Box::new(Sqlite::in_memory()))
+    Box::new(spare.unwrap_or_else(Sqlite::in_memory))
 }
 
 fn start(config: Arc<Config>, store: Box<dyn Store>, reading: &Arc<Mutex<Reading>>) -> Core {
@@ -114,9 +115,11 @@ impl Instance {
     }
 
     /// Leaves its store to a later instance.
-    pub fn recycle(mut self) {
-        self.core.store.erase();
-        SPARE_STORES.lock().push(self.core.store);
+    pub fn recycle(self) {
+        let store: Box<dyn Any> = self.core.store;
+        let store = store.downcast::<Sqlite>().unwrap();
+        store.erase();
+        SPARE_STORES.lock().push(*store);
     }
 
     pub fn config(&self) -> Arc<Config> {
