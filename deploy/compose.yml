@@ -1,5 +1,6 @@
 # wearwatch with Mosquitto, Prometheus and Grafana: docker compose -f deploy/compose.yml up
-# For your own config, set WEARWATCH_FOLDER to its folder, as a full path, and WEARWATCH_CONFIG to its name there.
+# For your own config, set WEARWATCH_CONFIG to its path. If it names other files, set WEARWATCH_FOLDER to the folder
+# that has them all instead, and WEARWATCH_FILE to the config's name there. Relative paths start from this file's folder.
 # Every port is on this machine's loopback. Give Mosquitto users before you open it to a network.
 name: wearwatch
 
@@ -8,7 +9,7 @@ services:
     build: { context: .., dockerfile: deploy/Dockerfile }
     command:
       - run
-      - /etc/wearwatch/${WEARWATCH_CONFIG:-starter.toml}
+      - /etc/wearwatch/${WEARWATCH_FOLDER:+folder/}${WEARWATCH_FILE:-wearwatch.toml}
       - --set=service.state_dir=/var/lib/wearwatch
       - --set=service.http=0.0.0.0:9464
       - --set=mqtt.url=mqtt://mosquitto:1883
@@ -16,8 +17,8 @@ services:
       - '--set=service.allowed_hosts=["localhost", "wearwatch"]'
     ports: ["127.0.0.1:9464:9464"]
     volumes:
-      # The whole folder, for the includes, fault trees and secrets that the config names.
-      - ${WEARWATCH_FOLDER:-../config}:/etc/wearwatch:ro
+      - ${WEARWATCH_CONFIG:-../config/starter.toml}:/etc/wearwatch/wearwatch.toml:ro
+      - ${WEARWATCH_FOLDER:-../config}:/etc/wearwatch/folder:ro
       - wearwatch:/var/lib/wearwatch
     read_only: true
     tmpfs: [/tmp]

@@ -31,6 +31,16 @@ fn the_documented_docker_run_opens_each_port_that_it_publishes() {
 }
 
 #[test]
+fn the_compose_file_still_takes_a_configs_path_as_the_first_release_did() {
+    let compose = include_str!("../../deploy/compose.yml");
+    let mount = "- ${WEARWATCH_CONFIG:-../config/starter.toml}:/etc/wearwatch/wearwatch.toml:ro";
+    let read = "- /etc/wearwatch/${WEARWATCH_FOLDER:+folder/}${WEARWATCH_FILE:-wearwatch.toml}";
+    for line in [mount, read] {
+        assert!(compose.lines().any(|found| found.trim() == line), "{line}");
+    }
+}
+
+#[test]
 fn the_compose_files_mosquitto_has_each_setting_that_the_manual_advises() {
     let (_, advice) = include_str!("../../docs/brokers.md")
         .split_once("### Mosquitto")
