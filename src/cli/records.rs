@@ -330,7 +330,7 @@ impl Backup {
                 .at(self.file.display())
                 .into());
         }
-        Sqlite::open(&config.service.state_dir)?.back_up(&self.file)?;
+        Sqlite::back_up(&config.service.state_dir, &self.file)?;
         let text = format!(
             "Wrote and checked {}. To restore it, put it into an empty state_dir as wearwatch.db.",
             self.file.display()

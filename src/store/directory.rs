@@ -74,6 +74,14 @@ impl Lock {
         }
     }
 
+    /// Whether a daemon is running on this state directory.
+    pub(super) fn is_held(directory: &Path) -> Result<bool> {
+        match Self::take(directory) {
+            Err(error) if error.fault == Fault::Refused => Ok(true),
+            taken => taken.map(|_| false),
+        }
+    }
+
     pub fn take(directory: &Path) -> Result<Self> {
         create(directory)?;
         let path = directory.join(LOCK);

@@ -32,7 +32,8 @@ pub fn open_if_there(service: &Service) -> Result<Option<Box<dyn Store>>> {
     }
 }
 
-/// Opens the configured store, and makes it if there has never been one.
+/// Opens the configured store, and makes it if there has never been one. Unlike the others here, it
+/// converts a store on which an earlier release runs. So a command asks [`open_if_there`] first.
 pub fn open_or_create(service: &Service) -> Result<Box<dyn Store>> {
     match &service.database {
         None => Ok(Box::new(Sqlite::open_or_create(&service.state_dir)?)),

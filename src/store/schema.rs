@@ -11,6 +11,13 @@ pub const MIGRATIONS: [&str; 3] = [
     include_str!("sqlite/schema-3.sql"),
 ];
 
+/// A large store takes minutes, in which the log would otherwise be silent.
+pub fn announce_migration(from: usize, to: usize) {
+    if (1..to).contains(&from) {
+        tracing::info!(from, to, "converting the store to this release's format");
+    }
+}
+
 const FORMAT_1: &str = "
     CREATE TABLE notes (key TEXT PRIMARY KEY, value TEXT NOT NULL) STRICT, WITHOUT ROWID;
     INSERT INTO notes VALUES ('id', lower(hex(randomblob(5))));

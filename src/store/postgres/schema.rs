@@ -1,7 +1,9 @@
 //! The tables in PostgreSQL, and their version. They are all in the schema `wearwatch`.
 
 use super::link::Link;
+use crate::store::schema::announce_migration;
 use crate::store::{Fault, Result};
+use reliability::text::problem::quote;
 
 /// Step `n` takes a database from version `n` to `n + 1`. A released step never changes. Times of
 /// events are in microseconds since 1970. Post 0 stands for none.
@@ -17,14 +19,29 @@ const BEGIN_MIGRATION: &str =
     "BEGIN; SET LOCAL statement_timeout = 0; SELECT pg_advisory_xact_lock(1465336648, 1)";
 pub const LOCK_IMPORTS: &str = "SELECT pg_advisory_xact_lock(1465336648, 2)";
 
-/// Whether there is a store. With `may_create` there then is. Nothing is written until the schema
-/// is known to be ours, and of a version that we can read.
+/// An instance reads the format only when it connects. So those of an earlier release lose their
+/// connections, and cannot read the format again until it is the new one, which they refuse. The
+/// connections that wait for the migration's lock are this release's.
+const SHUT_OUT_EARLIER_RELEASES: &str = "
+    LOCK TABLE format;
+    SELECT pg_terminate_backend(pid) FROM pg_stat_activity
+    WHERE application_name LIKE 'wearwatch%' AND usename = session_user
+        AND datname = current_database() AND pid NOT IN (
+            SELECT pid FROM pg_locks
+            WHERE locktype = 'advisory' AND classid = 1465336648 AND objid = 1
+        )";
+
+/// Whether there is a store. With `may_create` there then is, and it is converted even under
+/// instances of an earlier release. Nothing is written until the schema is known to be ours, and of
+/// a version that we can read.
 pub async fn open(link: &Link, may_create: bool) -> Result<bool> {
     match version(link).await? {
         0 if !may_create => return Ok(false),
         version if version == MIGRATIONS.len() => return Ok(true),
-        _ => link.run(BEGIN_MIGRATION).await?,
+        _ if may_create => (),
+        _ => expect_no_instances(link).await?,
     }
+    link.run(BEGIN_MIGRATION).await?;
     // CREATE SCHEMA needs a right on the database, even with IF NOT EXISTS.
     if link
         .one(
@@ -40,7 +57,12 @@ pub async fn open(link: &Link, may_create: bool) -> Result<bool> {
     // The catalogue's caches may be from before another instance made the schema, and the lock does
     // not renew them.
     link.run("SET search_path = wearwatch").await?;
-    for step in &MIGRATIONS[version(link).await?..] {
+    let version = version(link).await?;
+    announce_migration(version, MIGRATIONS.len());
+    if (1..MIGRATIONS.len()).contains(&version) {
+        link.run_however_long(SHUT_OUT_EARLIER_RELEASES).await?;
+    }
+    for step in &MIGRATIONS[version..] {
         link.run_however_long(step).await?;
     }
     link.run(&format!(
@@ -49,6 +71,27 @@ pub async fn open(link: &Link, may_create: bool) -> Result<bool> {
     ))
     .await?;
     Ok(true)
+}
+
+/// A command from somebody's desk must not stop a plant that is still on an earlier release. An
+/// instance that has just ended is still listed, but has no connection.
+async fn expect_no_instances(link: &Link) -> Result<()> {
+    let sql = "SELECT name FROM instances WHERE seen > now() - interval '1 minute' AND EXISTS (
+            SELECT FROM pg_stat_activity WHERE application_name LIKE 'wearwatch%'
+                AND datname = current_database() AND pid <> pg_backend_pid()
+        ) ORDER BY seen";
+    let latest: Option<String> = link.one(sql, &[], |row| Ok(row.try_get(0)?)).await?;
+    let Some(name) = latest else {
+        return Ok(());
+    };
+    Err(link.error(
+        Fault::Refused,
+        format!(
+            "the instance {} is running on this store, which has an earlier release's format",
+            quote(&name)
+        ),
+        "use that release's commands, or upgrade the instances first",
+    ))
 }
 
 pub async fn version(link: &Link) -> Result<usize> {

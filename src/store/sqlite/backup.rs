@@ -11,8 +11,13 @@ use reliability::text::problem::Problem;
 
 impl Sqlite {
     /// Writes a consistent copy, and checks it. It has its name only once it is whole, and then
-    /// outlasts a loss of power.
-    pub fn back_up(&self, target: &Path) -> Result<()> {
+    /// outlasts a loss of power. An earlier release's store is not converted, so that release can
+    /// still open both it and the copy.
+    pub fn back_up(state_dir: &Path, target: &Path) -> Result<()> {
+        Self::open_as_it_is(state_dir)?.copy_to(target)
+    }
+
+    fn copy_to(&self, target: &Path) -> Result<()> {
         let io_error = |error: std::io::Error| {
             cannot_write(directory::io_error(&error, target).fault, error, target)
         };

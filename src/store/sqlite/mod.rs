@@ -11,7 +11,8 @@ use std::time::Duration;
 
 use rusqlite::{Connection, ErrorCode, OpenFlags, Params, Row};
 
-use super::schema::{APPLICATION_ID, MIGRATIONS};
+use super::directory::Lock;
+use super::schema::{APPLICATION_ID, MIGRATIONS, announce_migration};
 use super::{Error, Fault, Result, Store, directory};
 use reliability::text::problem::Problem;
 
@@ -31,34 +32,49 @@ pub struct Sqlite {
 }
 
 impl Sqlite {
-    /// Opens the store in a state directory, and makes it if there has never been one.
+    /// Opens the store in a state directory, and makes it if there has never been one. The caller
+    /// holds the directory's [`Lock`], or has had an answer from [`Self::open_if_there`].
     pub fn open_or_create(directory: &Path) -> Result<Self> {
         directory::create(directory)?;
         directory::has_database(directory)?;
-        let store = Self::connect(
-            &directory::database(directory),
-            OpenFlags::SQLITE_OPEN_CREATE,
-        )?;
+        let path = directory::database(directory);
+        let store = Self::connect(&path, OpenFlags::SQLITE_OPEN_CREATE)?.migrated()?;
         directory::mark(directory)?;
         Ok(store)
     }
 
     /// `None` if there has never been a store in this directory.
     pub fn open_if_there(directory: &Path) -> Result<Option<Self>> {
-        directory::has_database(directory)?
-            .then(|| Self::connect(&directory::database(directory), OpenFlags::empty()))
-            .transpose()
+        if !directory::has_database(directory)? {
+            return Ok(None);
+        }
+        Self::open(directory).map(Some)
     }
 
+    /// It converts no store under a daemon of an earlier release, which could then write no more.
     pub fn open(directory: &Path) -> Result<Self> {
-        let problem = || {
-            Problem::new(
+        let store = Self::open_as_it_is(directory)?;
+        let is_earlier = (1..MIGRATIONS.len()).contains(&store.version()?);
+        if is_earlier && Lock::is_held(directory)? {
+            let problem = Problem::new(
+                "a service is running on this store, which has an earlier release's format",
+                "restart the service with this release, and wait until it is ready",
+            );
+            return Err(Fault::Refused.with(problem.at(directory.display())));
+        }
+        store.migrated()
+    }
+
+    /// In the format that it has, which may be an earlier release's.
+    fn open_as_it_is(directory: &Path) -> Result<Self> {
+        if !directory::has_database(directory)? {
+            let problem = Problem::new(
                 "nothing is stored here yet",
                 "run the service or an import first, or check service.state_dir",
-            )
-        };
-        Self::open_if_there(directory)?
-            .ok_or_else(|| Fault::Refused.with(problem().at(directory.display())))
+            );
+            return Err(Fault::Refused.with(problem.at(directory.display())));
+        }
+        Self::connect(&directory::database(directory), OpenFlags::empty())
     }
 
     fn connect(path: &Path, flags: OpenFlags) -> Result<Self> {
@@ -73,8 +89,7 @@ impl Sqlite {
         store.checked(is_set)?;
         store.connection.set_prepared_statement_cache_capacity(64);
         // Nothing is written until the file is known to be ours, and of a version that we can read.
-        let version = store.version()?;
-        if version == 0 {
+        if store.version()? == 0 {
             // It can only be set while the file is empty.
             store.run("PRAGMA auto_vacuum = INCREMENTAL")?;
         }
@@ -82,18 +97,26 @@ impl Sqlite {
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; \
              PRAGMA journal_size_limit = {WAL_LIMIT_BYTES};"
         ))?;
-        if version < MIGRATIONS.len() {
-            store.begin()?;
-            for step in &MIGRATIONS[store.version()?..] {
-                store.run(step)?;
-            }
-            store.run(&format!(
-                "PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {};",
-                MIGRATIONS.len()
-            ))?;
-            store.commit()?;
-        }
         Ok(store)
+    }
+
+    /// Takes all the steps to today's format in one transaction.
+    fn migrated(mut self) -> Result<Self> {
+        if self.version()? == MIGRATIONS.len() {
+            return Ok(self);
+        }
+        self.begin()?;
+        let version = self.version()?;
+        announce_migration(version, MIGRATIONS.len());
+        for step in &MIGRATIONS[version..] {
+            self.run(step)?;
+        }
+        self.run(&format!(
+            "PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {};",
+            MIGRATIONS.len()
+        ))?;
+        self.commit()?;
+        Ok(self)
     }
 
     fn version(&self) -> Result<usize> {
@@ -176,7 +199,8 @@ impl Sqlite {
     /// A store that lasts as long as this connection.
     #[cfg(test)]
     pub fn in_memory() -> Self {
-        Self::connect(Path::new(":memory:"), OpenFlags::SQLITE_OPEN_CREATE).unwrap()
+        let store = Self::connect(Path::new(":memory:"), OpenFlags::SQLITE_OPEN_CREATE);
+        store.and_then(Self::migrated).unwrap()
     }
 
     /// Empties every table, so that another test can use it.
