@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::{Refolds, Result, Store, StoredState};
+use super::{Refolds, Result, Span, Store, StoredState};
 use engine::config::Config;
 use engine::time::Time;
-use engine::{Engine, Event, WatchStart};
+use engine::{Carryover, Decision, Engine, Event, Report, Status, System, WatchStart};
 
 pub struct Restored {
     pub engine: Engine,
@@ -44,7 +44,7 @@ impl Restored {
         now: Time,
     ) -> Result<()> {
         let engine = &mut self.engine;
-        let (stored_state, events) = recent;
+        let (mut stored_state, events) = recent;
         if engine.config().model_of(&name).is_none() {
             if stored_state.last.is_some() {
                 self.removed.push(name);
@@ -62,10 +62,45 @@ impl Restored {
             self.removed.push(name);
             return Ok(());
         }
+        if let Some((decision, carryover)) = &mut stored_state.last
+            && let Some(system) = engine.find(&name)
+        {
+            recount_replacements(store, system, decision, carryover)?;
+        }
         engine.resume(&name, stored_state.last, now);
         if !events.is_empty() {
             self.unsaved.push((name, events.len()));
         }
         Ok(())
     }
+}
+
+/// A latch holds until the count of replacements changes. Release 0.1 counted some histories
+/// otherwise, such as a `replaced` and a `failed` at one instant. So its latch gets today's count,
+/// unless a replacement has arrived since its decision.
+fn recount_replacements(
+    store: &mut dyn Store,
+    system: &System,
+    decision: &Decision,
+    carryover: &mut Carryover,
+) -> Result<()> {
+    let (Some(latch), Some(decided_at)) = (&mut carryover.latch, decision.at) else {
+        return Ok(());
+    };
+    let is_first_releases = carryover.basis.is_none() && latch.since.is_none();
+    if !is_first_releases || latch.replacements == system.replacements() {
+        return Ok(());
+    }
+    let statuses = store.events(&system.name, Span::LastStatuses(u32::MAX))?;
+    let is_replaced_since = statuses.iter().any(|logged| {
+        let is_replacement = matches!(
+            logged.event.report,
+            Report::Status(Status::Replaced | Status::Serviced) | Report::Refitted(_)
+        );
+        is_replacement && logged.received > decided_at.time().microseconds()
+    });
+    if !is_replaced_since {
+        latch.replacements = system.replacements();
+    }
+    Ok(())
 }
