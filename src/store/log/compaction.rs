@@ -18,6 +18,12 @@ const ROWS_AT_ONCE: u32 = 1 << 16;
 /// Fewer readings of a series wait as rows for more.
 const MIN_READINGS: usize = 32;
 
+/// A packed reading's arrival is kept to so many microseconds.
+const ARRIVAL_PRECISION: i64 = 1_000_000;
+
+/// A reading that arrives within so many microseconds of its own time is live.
+const LIVE_DELAY: u64 = 3_600_000_000;
+
 /// Goes once through one system's rows.
 pub struct Compaction<'a> {
     system: &'a str,
@@ -94,7 +100,7 @@ impl<'a> Compaction<'a> {
                 self.waiting.entry(series).or_default().push(Packed {
                     id,
                     at,
-                    received,
+                    received: coarse_arrival(at, received),
                     value,
                 });
             }
@@ -157,5 +163,43 @@ impl Step {
             tables.add_block(block)?;
         }
         Ok(())
+    }
+}
+
+/// Less than a second before the true arrival. The arrival only serves to mend a wrong clock, and
+/// its microseconds are noise that would take more room than a quiet sensor's readings.
+///
+/// A live reading keeps its delay in whole seconds, and others the second of their arrival. Either
+/// then repeats from one reading to the next.
+fn coarse_arrival(at: i64, received: i64) -> i64 {
+    if at == received {
+        return received;
+    }
+    // The one microsecond keeps a sender's own time apart from one that we gave.
+    let origin = if at.abs_diff(received) <= LIVE_DELAY {
+        at.wrapping_add(1)
+    } else {
+        0
+    };
+    let excess = received.wrapping_sub(origin).rem_euclid(ARRIVAL_PRECISION);
+    received.saturating_sub(excess)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #[test]
+        fn an_arrival_is_right_to_the_second_and_still_shows_whose_clock_gave_the_time(
+            at in 0..1_i64 << 52,
+            delay in prop_oneof![-2..3_i64, Just(1_000_000), -5_000_000_000..5_000_000_000_i64],
+        ) {
+            let kept = coarse_arrival(at, at + delay);
+            prop_assert!((0..1_000_000).contains(&(at + delay - kept)));
+            prop_assert_eq!(kept == at, delay == 0);
+        }
     }
 }

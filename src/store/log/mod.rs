@@ -1,8 +1,8 @@
 //! The event log, as both databases keep it.
 //!
 //! An event is first a row, which is durable at its commit. Housekeeping later packs numeric
-//! readings into blocks. A reading keeps its id, its times and every bit of its value, so nothing
-//! outside this folder can tell where it lies.
+//! readings into blocks. A reading keeps its id, its time, every bit of its value, and its arrival
+//! to the second. So nothing outside this folder need know where it lies.
 
 mod block;
 mod codec;

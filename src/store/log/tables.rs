@@ -13,7 +13,7 @@ pub const NEXT_BLOCKS: u32 = 256;
 pub struct Logged {
     pub id: i64,
     pub event: Event,
-    /// When it arrived, in microseconds.
+    /// When it arrived, in microseconds. For a packed reading, it is up to a second early.
     pub received: i64,
 }
 

@@ -209,10 +209,12 @@ fn packed_readings_are_thinned_to_the_same_state(fresh: Fresh) {
     ));
 }
 
-/// The bound is what Prometheus's blocks take for such samples. Here each reading also has a time
-/// of its own and an arrival, both jittered to the microsecond, and an id among other systems'.
-#[test]
-fn a_packed_reading_takes_under_eight_and_a_half_bytes() {
+/// The growth of a SQLite file for each packed reading, of three systems that report every ten
+/// seconds. Times stray by up to `jitter` seconds and arrivals by 50 ms, both to the microsecond.
+fn bytes_for_each(
+    jitter: f64,
+    mut hundredths: impl FnMut(u32, &mut Xoshiro256PlusPlus) -> u32,
+) -> f64 {
     const READINGS: u32 = 45_000;
     let random = &mut Xoshiro256PlusPlus::seed_from_u64(3);
     let folder = tempfile::tempdir().unwrap();
@@ -226,8 +228,8 @@ fn a_packed_reading_takes_under_eight_and_a_half_bytes() {
     let mut store: Box<dyn Store> = Box::new(Sqlite::open(folder.path()).unwrap());
     store.begin().unwrap();
     for step in 0..READINGS {
-        let seconds = f64::from(step / 3) * 10.0 + random.random_range(-0.5..0.5);
-        let value = f64::from(random.random_range(200..400)) / 100.0;
+        let seconds = f64::from(step / 3) * 10.0 + jitter * random.random_range(-1.0..1.0);
+        let value = f64::from(hundredths(step, random)) / 100.0;
         let mut event = reading(seconds / 3600.0, "velocity", value);
         event.system = format!("s{}", step % 3);
         store
@@ -240,7 +242,19 @@ fn a_packed_reading_takes_under_eight_and_a_half_bytes() {
     }
     while store.shrink().unwrap() {}
     drop(store);
-    let each = (size() - empty) as f64 / f64::from(READINGS);
-    println!("{each} bytes");
-    assert!(each < 8.5, "{each} bytes");
+    (size() - empty) as f64 / f64::from(READINGS)
+}
+
+/// The readings themselves hold 20 bits of time and 7.6 of value, which is 3.5 bytes.
+#[test]
+fn a_noisy_packed_reading_takes_under_five_bytes() {
+    let each = bytes_for_each(0.5, |_, random| random.random_range(200..400));
+    assert!(each < 5.0, "{each} bytes");
+}
+
+/// Prometheus needs two bits for a sample that repeats the last one's gap and value.
+#[test]
+fn a_steady_packed_reading_takes_under_two_bits_however_its_arrivals_stray() {
+    let each = bytes_for_each(0.0, |step, _| 300 + step / 1000);
+    assert!(each < 0.25, "{each} bytes");
 }
