@@ -25,6 +25,8 @@ mod store;
 )]
 mod support;
 #[cfg(feature = "postgres")]
+mod upgrade;
+#[cfg(feature = "postgres")]
 mod wire;
 
 #[cfg(feature = "postgres")]

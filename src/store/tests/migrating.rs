@@ -2,6 +2,7 @@
 
 use rusqlite::Connection;
 
+use crate::store::alarms::{AlarmTables, Kind};
 use crate::store::schema::MIGRATIONS;
 use crate::store::{Span, Sqlite, Store, directory};
 
@@ -14,8 +15,9 @@ fn released() -> tempfile::TempDir {
 
 #[test]
 fn a_migration_that_is_killed_after_any_statement_loses_nothing() {
-    let statements: Vec<&str> = MIGRATIONS[1].split_inclusive(";\n").collect();
-    assert!(statements.len() > 10);
+    let steps = MIGRATIONS[1..].concat();
+    let statements: Vec<&str> = steps.split_inclusive(";\n").collect();
+    assert!(statements.len() > 30);
     for count in 0..=statements.len() {
         let folder = released();
         let old = Connection::open(directory::database(folder.path())).unwrap();
@@ -45,5 +47,8 @@ fn a_migration_that_is_killed_after_any_statement_loses_nothing() {
             .sum();
         assert_eq!(i64::try_from(found), Ok(events));
         assert!(store.outdated().unwrap()[0].mark.releases_latch);
+        assert_eq!(store.alarms(0, 100).unwrap().len(), 4);
+        let standing = store.standing_alarms(Kind::Alarm, &systems).unwrap();
+        assert_eq!(standing.len(), 3);
     }
 }

@@ -9,6 +9,7 @@ mod people;
 mod plant;
 mod quirky;
 mod receiver;
+mod released;
 mod servers;
 
 use std::process::{Command, Output};
