@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from . import cluster, grouped, growth, selective, service, solvers, trees
+from . import cluster, disk, grouped, growth, selective, service, solvers, trees
 from .measure import Row
 
 
@@ -22,6 +22,7 @@ def main() -> None:
         "threads": growth.threads,
         "memory": lambda folder: growth.fleet(folder, options.systems),
         "history": growth.history,
+        "disk": disk.compare,
         "cluster": cluster.measure,
     }
     parser = argparse.ArgumentParser(prog="benches/run")
