@@ -5,6 +5,7 @@
 //! has every part that the file names, and a part's failure does not keep the others from ageing.
 
 mod meter;
+mod numbering;
 mod sifting;
 mod system;
 
@@ -17,6 +18,7 @@ use super::tally::counted;
 use super::units::Unit;
 use engine::time::{Time, Timeline};
 use engine::{Event, Report, Status};
+use numbering::Numbering;
 use reliability::life::sensors::MAX_SENSORS;
 use reliability::life::sensors::fit::History;
 use reliability::life::wear::MAX_LEVELS;
@@ -70,21 +72,21 @@ pub struct Histories {
 
 /// Turns readings into measures.
 #[derive(Default)]
-struct Measures {
+struct Measures<'a> {
     wanted: Wanted,
     has_parts: bool,
     /// Whether most readings are the names of levels.
     has_names: bool,
-    sensors: CaselessNames,
-    conditions: CaselessNames,
+    sensors: Numbering<'a>,
+    conditions: Numbering<'a>,
     levels: CaselessNames,
     /// Readings of sensors that are no numbers.
     gaps: usize,
 }
 
-impl Measures {
+impl<'a> Measures<'a> {
     /// `None` for what is no reading, or is not wanted.
-    fn of(&mut self, event: &Event) -> Result<Option<Measure>, Problem> {
+    fn of(&mut self, event: &'a Event) -> Result<Option<Measure>, Problem> {
         let is_of_system = self.has_parts && event.component.is_none();
         let value = match &event.report {
             Report::Reading(_) | Report::Level(_) if self.wanted == Wanted::Ages => {
@@ -296,14 +298,15 @@ impl Histories {
             |fits: fn(&Event) -> bool| chosen.iter().filter(|(_, event)| fits(event)).count();
         let mut measures = Measures {
             wanted: selection.wanted,
-            has_parts: count(|event| event.component.is_some()) > 0 || selection.has_several_parts,
+            has_parts: selection.has_several_parts
+                || chosen.iter().any(|(_, event)| event.component.is_some()),
             has_names: selection.wanted == Wanted::Indicator
                 && count(|event| matches!(event.report, Report::Level(_)))
                     > count(|event| matches!(event.report, Report::Reading(_))),
             ..Measures::default()
         };
-        let mut systems = CaselessNames::default();
-        let mut parts = CaselessNames::default();
+        let mut systems = Numbering::default();
+        let mut parts = Numbering::default();
         let mut by_system = Vec::<Vec<PartEvent>>::new();
         let mut states = HashMap::new();
         for (line, event) in &chosen {
@@ -323,7 +326,7 @@ impl Histories {
                 || states.insert((system, part, event.via.channel), &event.report)
                     != Some(&event.report)
             {
-                by_system.resize(systems.names.len(), Vec::new());
+                by_system.resize_with(by_system.len().max(system + 1), Vec::new);
                 by_system[system].push(PartEvent {
                     event,
                     part,
@@ -334,13 +337,13 @@ impl Histories {
         for steps in &mut by_system {
             put_conditions_first(steps);
         }
-        if parts.names.is_empty() {
-            parts.index("");
+        self.systems = systems.into_names();
+        self.parts = parts.into_names();
+        if self.parts.is_empty() {
+            self.parts.push(String::new());
         }
-        self.systems = systems.names;
-        self.parts = parts.names;
-        self.sensors = measures.sensors.names;
-        self.conditions = measures.conditions.names;
+        self.sensors = measures.sensors.into_names();
+        self.conditions = measures.conditions.into_names();
         self.levels = measures.levels.names;
         if measures.gaps > 0 {
             let gaps = measures.gaps;
