@@ -119,6 +119,7 @@ impl Engine {
             return false;
         }
         system.window = window;
+        system.window.share_readings();
         let listed = self.config.systems.get(name);
         for event in later {
             system.start = system.start.with(event);

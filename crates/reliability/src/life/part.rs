@@ -71,6 +71,13 @@ impl PartReadings {
         }
     }
 
+    /// Saves memory, if these are an earlier state of `later`. Neither changes.
+    pub fn share_with(&mut self, later: &Self) {
+        if let (Some(readings), Some(later)) = (&mut self.sensors, &later.sensors) {
+            readings.share_with(later);
+        }
+    }
+
     /// Drops what the readings have said about the part, which stays in place.
     pub fn forget(&mut self) {
         if let Some(readings) = &mut self.condition {

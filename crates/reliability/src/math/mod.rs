@@ -9,7 +9,7 @@ mod root;
 mod sum;
 
 pub use crate::vectorised;
-pub use lanes::{LANES, Lanes, with_widest_vectors};
+pub use lanes::{LANES, Lanes, exp_each, exp_m1_each, ln_each, with_widest_vectors};
 pub use newton::newton;
 pub use quantile::times_to_fall;
 pub use root::root;

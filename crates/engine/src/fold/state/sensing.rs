@@ -100,6 +100,13 @@ impl SystemState {
         Change::Nothing
     }
 
+    /// Saves memory, if this is an earlier state of `later`. Neither changes.
+    pub fn share_readings_with(&mut self, later: &Self) {
+        for (part, later) in self.parts.iter_mut().zip(&later.parts) {
+            part.readings.share_with(&later.readings);
+        }
+    }
+
     pub fn is_past_limit(&self, part: usize) -> bool {
         !self.parts[part].has_failed && self.parts[part].readings.is_past_limit()
     }

@@ -88,7 +88,17 @@ impl EventWindow {
     pub fn trim(&mut self, context: &FoldContext) {
         if !self.is_outdated {
             let mut trim = self.find_trim(context);
-            self.fold_away(&mut trim, usize::MAX, context);
+            if self.fold_away(&mut trim, usize::MAX, context) > 0 {
+                self.share_readings();
+            }
+        }
+    }
+
+    /// The checkpoint's periods are mostly those of the present state, so one copy does for both.
+    pub fn share_readings(&mut self) {
+        if let Some(checkpoint) = &mut self.checkpoint {
+            let state = &mut checkpoint.folded.state;
+            state.share_readings_with(&self.current.state);
         }
     }
 

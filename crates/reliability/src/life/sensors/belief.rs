@@ -6,7 +6,9 @@
 //! S(t)·T(t), where T(t) is the prior mean of ℓ(L) over L > t. So the readings add ln T(now) -
 //! ln T(t) to the cumulative hazard, and T follows from one backward pass over a grid.
 
-use crate::math::{LANES, Lanes};
+use std::sync::Arc;
+
+use crate::math::{LANES, Lanes, exp_each, exp_m1_each, ln_each};
 
 /// The points of [`Likelihood::grid`]: a whole number of batches.
 const GRID_POINTS: u32 = 64;
@@ -30,7 +32,7 @@ const SPENT_HAZARD: f64 = TAIL_HAZARD - LN_FLOOR;
 /// How well each age at failure explains a part's readings.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Likelihood {
-    lives: Vec<f64>,
+    lives: Arc<[f64]>,
     /// With a greatest value of 0.
     ln_values: Vec<f64>,
     /// Whether the model explains the readings badly at every age at failure.
@@ -53,7 +55,8 @@ impl Likelihood {
     /// Takes rising `lives`, and the logarithm of the likelihood at each, up to a constant and
     /// already tempered. It is linear between them and constant beyond. `None` if no value is
     /// finite.
-    pub fn new(lives: Vec<f64>, mut ln_values: Vec<f64>) -> Option<Self> {
+    pub fn new(lives: impl Into<Arc<[f64]>>, mut ln_values: Vec<f64>) -> Option<Self> {
+        let lives = lives.into();
         let top = ln_values.iter().copied().fold(f64::NEG_INFINITY, f64::max);
         for value in &mut ln_values {
             *value = (*value - top).max(LN_FLOOR);
@@ -66,7 +69,11 @@ impl Likelihood {
     }
 
     pub fn ln_at(&self, life: f64) -> f64 {
-        let next = self.lives.partition_point(|point| *point < life);
+        self.ln_before(self.lives.partition_point(|point| *point < life), life)
+    }
+
+    /// `next` is the first point of the grid that is not below `life`.
+    fn ln_before(&self, next: usize, life: f64) -> f64 {
         if next == 0 || next == self.lives.len() {
             return self.ln_values[next.saturating_sub(1)];
         }
@@ -77,21 +84,36 @@ impl Likelihood {
     /// What the readings add to the cumulative hazard, up to each time `ahead` of `age`. `prior` is
     /// the path's cumulative hazard at those times.
     fn added_hazards(&self, age: f64, ahead: &[f64], prior: &[f64]) -> Vec<f64> {
-        let ln_values: Vec<f64> = ahead.iter().map(|ahead| self.ln_at(age + ahead)).collect();
-        let mut ln_means = ln_values.clone();
-        let mut mean = ln_values[ahead.len() - 1].exp();
-        for cell in (0..ahead.len() - 1).rev() {
+        let mut next = 0;
+        let mut values = Vec::with_capacity(ahead.len());
+        for life in ahead.iter().map(|ahead| age + ahead) {
+            next += self.lives[next..]
+                .iter()
+                .take_while(|point| **point < life)
+                .count();
+            values.push(self.ln_before(next, life));
+        }
+        let cells = 0..ahead.len() - 1;
+        let hazard = |cell: usize| prior[cell + 1] - prior[cell];
+        let slope = |cell: usize| values[cell + 1] - values[cell] - hazard(cell);
+        let slopes: Vec<f64> = cells.clone().map(slope).collect();
+        let mut rises = slopes.clone();
+        let mut survivals: Vec<f64> = cells.clone().map(|cell| -hazard(cell)).collect();
+        exp_m1_each(&mut rises);
+        exp_each(&mut survivals);
+        exp_each(&mut values);
+        let mut means = values;
+        for cell in cells.rev() {
             // Exact for a constant hazard and a log-linear likelihood within the cell.
-            let hazard = prior[cell + 1] - prior[cell];
-            let slope = ln_values[cell + 1] - ln_values[cell] - hazard;
-            let growth = if slope.abs() > 1e-9 {
-                slope.exp_m1() / slope
+            let growth = if slopes[cell].abs() > 1e-9 {
+                rises[cell] / slopes[cell]
             } else {
                 1.0
             };
-            mean = hazard * ln_values[cell].exp() * growth + (-hazard).exp() * mean;
-            ln_means[cell] = mean.ln();
+            means[cell] = hazard(cell) * means[cell] * growth + survivals[cell] * means[cell + 1];
         }
+        let mut ln_means = means;
+        ln_each(&mut ln_means);
         ln_means.iter().map(|mean| ln_means[0] - mean).collect()
     }
 }
@@ -113,9 +135,11 @@ impl PriorGrid {
         times.extend(tail.skip(1).take(TAIL_STEPS));
         let mut grid = Self {
             age,
-            ahead: vec![0.0],
-            cumulative: vec![0.0],
+            ahead: Vec::with_capacity(times.len() + 1),
+            cumulative: Vec::with_capacity(times.len() + 1),
         };
+        grid.ahead.push(0.0);
+        grid.cumulative.push(0.0);
         let mut so_far = 0.0_f64;
         for batch in times.chunks(LANES) {
             let values = prior(Lanes::from_fn(|lane| batch[lane.min(batch.len() - 1)]));

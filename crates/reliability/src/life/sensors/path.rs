@@ -11,20 +11,24 @@
 //!
 //! The noise is a first-order autoregression in continuous age, so gaps need no special care, plus
 //! white noise that averages out over a period's readings. A Kalman filter whitens it: the
-//! innovations are independent, with one variance σ². The filter is linear, so it whitens the four
-//! basis functions B in the same way as y.
+//! innovations are independent, with the variance 1. The filter is linear, so it whitens the four
+//! basis functions in the same way as y.
 //!
-//! θ is Gaussian, with mean m and precision P, so it integrates out. With the whitened residual
-//! r = y - B·m, and A = P + BᵀB/σ², and g = Bᵀr/σ², over n periods:
+//! θ is Gaussian, so it integrates out. That is easiest in the basis B = (1, x, the bend, φ), whose
+//! coefficients are θ₁, θ₃, θ₄ and θ₂ - θ₁ - θ₃. Let these have the mean m and the precision P. With
+//! all series whitened, A = P + BᵀB and g = P·m + Bᵀy, over n periods:
 //!
 //! ```text
-//! -2·ln p(y) = n·ln(2πσ²) + ln|noise| + ln|A| - ln|P| + rᵀr/σ² - gᵀA⁻¹g
+//! -2·ln p(y) = n·ln 2π + ln|noise| + ln|A| - ln|P| + yᵀy + mᵀPm - gᵀA⁻¹g
 //! ```
 //!
-//! Everything is computed for a batch of lives at once.
+//! Only φ is no polynomial in the age. Its products depend on the life and on k through one rate,
+//! k·x at the last period, so they are worked out at a few [rates](super::rates) for all lives and
+//! steepnesses. Everything is computed for a batch of lives at once.
 
 use super::Period;
-use crate::math::{Lanes, vectorised};
+use super::rates::{RateSums, Rates};
+use crate::math::{Lanes, exp_each, ln_each, vectorised};
 
 /// The number of coefficients in θ.
 pub const TERMS: usize = 4;
@@ -40,13 +44,16 @@ pub fn basis(x: f64, steepness: f64) -> [f64; TERMS] {
     [1.0 - rise, rise, x - rise, x * (1.0 - x) * (1.0 - 2.0 * x)]
 }
 
-/// How the periods' deviations from the path hang together. Variances are in units of σ².
+/// How the periods' deviations from the path hang together.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Noise {
-    /// Of the correlated part, which has the variance 1, between ages that are `lag` apart.
+    /// Of the correlated part.
+    pub variance: f64,
+    /// Of that part, between ages that are `lag` apart.
     pub correlation: f64,
     pub lag: f64,
-    /// The variance of one reading's white noise. With 0, the noise is a plain autoregression.
+    /// The variance of one reading's white noise, in units of the other. With 0, the noise is a
+    /// plain autoregression.
     pub white: f64,
 }
 
@@ -73,207 +80,235 @@ const LEAST_VARIANCE: f64 = 1e-6;
 /// A signal's periods, whitened.
 #[derive(Clone, Debug)]
 pub struct Series {
-    steps: Vec<Step>,
-    last_age: f64,
     /// The products of the known series with each other.
     products: [[f64; KNOWN]; KNOWN],
+    /// See [`rise_products`].
+    rise_products: RateSums<{ KNOWN + 1 }>,
+    /// n·ln 2π + ln|noise|.
+    constant: f64,
+}
+
+/// A steepness, and what is believed about θ before the readings.
+#[derive(Clone, Copy, Debug)]
+pub struct Prior {
+    pub steepness: f64,
+    /// 1 / (e^k - 1).
+    stretch: f64,
+    /// P, and in a last row P·m and mᵀPm.
+    matrix: [[f64; TERMS + 1]; TERMS + 1],
+    /// ln|P|.
     ln_determinant: f64,
 }
 
-/// All that the likelihood needs of a series, for a batch of lives and one steepness.
-#[derive(Clone, Copy, Debug)]
-pub struct Moments {
-    /// BᵀB.
-    pub gram: [[Lanes; TERMS]; TERMS],
-    /// Bᵀy.
-    pub cross: [Lanes; TERMS],
-    /// yᵀy.
-    pub square: f64,
-    pub periods: f64,
-    /// ln|noise|, at σ = 1.
-    pub ln_determinant: f64,
-}
-
-/// What is believed about θ before the readings.
-#[derive(Clone, Copy, Debug)]
-pub struct Prior {
-    /// It may differ between the lives of a batch.
-    pub mean: [Lanes; TERMS],
-    pub precision: [[f64; TERMS]; TERMS],
-    /// ln|precision|.
-    pub ln_determinant: f64,
+/// A batch of lives, under one steepness.
+pub struct Hypotheses<'a> {
+    prior: &'a Prior,
+    /// The share of each life that had passed at the last period.
+    used: Lanes,
+    rates: Rates,
+    /// From the rise of [`rise_products`] to φ.
+    stretch: Lanes,
 }
 
 impl Prior {
-    pub fn independent(mean: [f64; TERMS], deviation: [f64; TERMS]) -> Self {
-        let mut precision = [[0.0; TERMS]; TERMS];
-        for (term, deviation) in deviation.iter().enumerate() {
-            precision[term][term] = deviation.powi(-2);
+    /// The coefficients of θ are independent. No steepness may be above the
+    /// [highest rate](super::rates::HIGHEST_RATE).
+    pub fn new(steepness: f64, mean: [f64; TERMS], deviation: [f64; TERMS]) -> Self {
+        // Each of θ, as a sum of the coefficients of B.
+        let sums = [
+            [1.0, 0.0, 0.0, 0.0, mean[0]],
+            [1.0, 1.0, 0.0, 1.0, mean[1]],
+            [0.0, 1.0, 0.0, 0.0, mean[2]],
+            [0.0, 0.0, 1.0, 0.0, mean[3]],
+        ];
+        let mut matrix = [[0.0; TERMS + 1]; TERMS + 1];
+        for (sum, deviation) in sums.into_iter().zip(deviation) {
+            add_products(&mut matrix, sum.map(|factor| factor / deviation));
         }
         Self {
-            mean: mean.map(Lanes::splat),
-            precision,
+            steepness,
+            stretch: steepness.exp_m1().recip(),
+            matrix,
             ln_determinant: -2.0 * deviation.iter().product::<f64>().ln(),
         }
     }
+
+    /// For lives of which the shares `used`, up to 1, had passed at the last period.
+    #[inline(always)]
+    pub fn at(&self, used: Lanes) -> Hypotheses<'_> {
+        let rates = used * self.steepness;
+        Hypotheses {
+            prior: self,
+            used,
+            rates: Rates::new(rates),
+            stretch: rates.exp() * self.stretch,
+        }
+    }
+}
+
+#[inline(always)]
+fn add_products<const N: usize>(products: &mut [[f64; N]; N], values: [f64; N]) {
+    for (row, a) in products.iter_mut().zip(values) {
+        for (product, b) in row.iter_mut().zip(values) {
+            *product += a * b;
+        }
+    }
+}
+
+/// The greatest age of any period, which is above 0. A meter that is corrected can turn ages back.
+pub fn last_age(periods: &[Period]) -> f64 {
+    let ages = periods.iter().map(|period| period.age);
+    ages.fold(f64::MIN_POSITIVE, f64::max)
+}
+
+/// The filter's steps, and the logarithm of the noise's determinant.
+fn whiten(periods: &[Period], noise: Noise) -> (Vec<Step>, f64) {
+    let last_age = last_age(periods);
+    let decay = noise.correlation.ln() / noise.lag;
+    let mut carries = vec![f64::NEG_INFINITY; periods.len()];
+    for (carry, pair) in carries.iter_mut().skip(1).zip(periods.windows(2)) {
+        *carry = decay * (pair[1].age - pair[0].age).max(0.0);
+    }
+    exp_each(&mut carries);
+    let mut steps = Vec::with_capacity(periods.len());
+    let mut variances = Vec::with_capacity(periods.len());
+    let mut estimates = [0.0; KNOWN];
+    let mut uncertainty = 1.0;
+    for (period, carry) in periods.iter().zip(carries) {
+        let predicted = 1.0 - carry * carry * (1.0 - uncertainty);
+        let white = noise.white / f64::from(period.count.max(1));
+        let variance = (predicted + white).max(LEAST_VARIANCE);
+        let gain = predicted / variance;
+        uncertainty = predicted * (1.0 - gain);
+        let share = period.age / last_age;
+        let scale = (variance * noise.variance).sqrt().recip();
+        let mut known = [1.0, share, share.powi(2), share.powi(3), period.value];
+        for (value, estimate) in known.iter_mut().zip(&mut estimates) {
+            let innovation = *value - carry * *estimate;
+            *estimate = carry * *estimate + gain * innovation;
+            *value = innovation * scale;
+        }
+        variances.push(variance * noise.variance);
+        steps.push(Step {
+            share,
+            carry,
+            gain,
+            scale,
+            known,
+        });
+    }
+    ln_each(&mut variances);
+    (steps, variances.iter().sum())
+}
+
+/// The products of the whitened rise e^(r·(share - 1)) - e^-r with each known series, and last with
+/// itself, at a batch of rates r.
+#[inline(always)]
+fn rise_products(steps: &[Step], rates: Lanes) -> [Lanes; KNOWN + 1] {
+    let floor = (-rates).exp();
+    let mut estimate = Lanes::ZERO;
+    let mut sums = [Lanes::ZERO; KNOWN + 1];
+    for step in steps {
+        let rise = (rates * (step.share - 1.0)).exp() - floor;
+        let carried = estimate * step.carry;
+        let innovation = rise - carried;
+        estimate = carried + innovation * step.gain;
+        let whitened = innovation * step.scale;
+        for (sum, known) in sums.iter_mut().zip(step.known) {
+            *sum += whitened * known;
+        }
+        sums[KNOWN] += whitened * whitened;
+    }
+    sums
 }
 
 impl Series {
-    /// `periods` are in the order of their ages.
+    /// `periods` are in the order of their ages, which are not negative.
     pub fn new(periods: &[Period], noise: Noise) -> Self {
-        let last_age = periods.last().map_or(0.0, |last| last.age);
-        let mut series = Self {
-            steps: Vec::with_capacity(periods.len()),
-            last_age: last_age.max(f64::MIN_POSITIVE),
-            products: [[0.0; KNOWN]; KNOWN],
-            ln_determinant: 0.0,
-        };
-        let mut estimates = [0.0; KNOWN];
-        let mut uncertainty = 1.0;
-        let mut previous_age = f64::NEG_INFINITY;
-        for period in periods {
-            let lags = (period.age - previous_age).max(0.0) / noise.lag;
-            let carry = noise.correlation.powf(lags);
-            previous_age = period.age;
-            let predicted = 1.0 - carry * carry * (1.0 - uncertainty);
-            let white = noise.white / f64::from(period.count.max(1));
-            let variance = (predicted + white).max(LEAST_VARIANCE);
-            let gain = predicted / variance;
-            uncertainty = predicted * (1.0 - gain);
-            let share = period.age / series.last_age;
-            let scale = variance.sqrt().recip();
-            let mut known = [1.0, share, share.powi(2), share.powi(3), period.value];
-            for (value, estimate) in known.iter_mut().zip(&mut estimates) {
-                let innovation = *value - carry * *estimate;
-                *estimate = carry * *estimate + gain * innovation;
-                *value = innovation * scale;
-            }
-            for (row, a) in series.products.iter_mut().zip(known) {
-                for (product, b) in row.iter_mut().zip(known) {
-                    *product += a * b;
-                }
-            }
-            series.ln_determinant += variance.ln();
-            series.steps.push(Step {
-                share,
-                carry,
-                gain,
-                scale,
-                known,
-            });
+        let (steps, ln_determinant) = whiten(periods, noise);
+        let mut products = [[0.0; KNOWN]; KNOWN];
+        for step in &steps {
+            add_products(&mut products, step.known);
         }
-        series
+        Self {
+            products,
+            rise_products: vectorised!(RateSums::new(
+                #[inline(always)]
+                |rates| rise_products(&steps, rates)
+            )),
+            constant: periods.len() as f64 * std::f64::consts::TAU.ln() + ln_determinant,
+        }
     }
 
-    /// No life may be shorter than the last period's age.
-    pub fn moments(&self, lives: Lanes, steepness: f64) -> Moments {
-        vectorised!(self.moments_inline(lives, steepness))
-    }
-
-    /// Only φ has to be whitened for each life. The other basis functions are polynomials in the
-    /// age, whose products are known.
+    /// The lower triangle of the products of B's four series and y with each other.
     #[inline(always)]
-    fn moments_inline(&self, lives: Lanes, steepness: f64) -> Moments {
-        let used = Lanes::splat(self.last_age) / lives;
-        let rate = used * steepness;
-        let full_rise = steepness.exp_m1().recip();
-        let mut estimate = Lanes::ZERO;
-        let mut rise_rise = Lanes::ZERO;
-        let mut rise_known = [Lanes::ZERO; KNOWN];
-        for step in &self.steps {
-            let rise = ((rate * step.share).exp() - 1.0) * full_rise;
-            let carried = estimate * step.carry;
-            let innovation = rise - carried;
-            estimate = carried + innovation * step.gain;
-            let whitened = innovation * step.scale;
-            rise_rise += whitened * whitened;
-            for (sum, known) in rise_known.iter_mut().zip(step.known) {
-                *sum += whitened * known;
+    fn moments(&self, hypotheses: &Hypotheses) -> [[Lanes; TERMS + 1]; TERMS + 1] {
+        let Hypotheses { used, stretch, .. } = *hypotheses;
+        let mut rise = self.rise_products.at(&hypotheses.rates);
+        for product in &mut rise {
+            *product = *product * stretch;
+        }
+        // The bend is x - 3x² + 2x³.
+        let powers = [used, used * used * -3.0, used * used * used * 2.0];
+        let mut bend = [Lanes::ZERO; KNOWN];
+        for (bend, products) in bend.iter_mut().zip(&self.products) {
+            *bend = powers[0] * products[1] + powers[1] * products[2] + powers[2] * products[3];
+        }
+        let bend_bend = powers[0] * bend[1] + powers[1] * bend[2] + powers[2] * bend[3];
+        let rise_bend = powers[0] * rise[1] + powers[1] * rise[2] + powers[2] * rise[3];
+        let rise_rise = rise[KNOWN] * stretch;
+        let [one, line, .., signal] = &self.products;
+        let none = Lanes::ZERO;
+        [
+            [Lanes::splat(one[0]), none, none, none, none],
+            [used * line[0], used * used * line[1], none, none, none],
+            [bend[0], used * bend[1], bend_bend, none, none],
+            [rise[0], used * rise[1], rise_bend, rise_rise, none],
+            [
+                Lanes::splat(signal[0]),
+                used * signal[1],
+                bend[SIGNAL],
+                rise[SIGNAL],
+                Lanes::splat(signal[SIGNAL]),
+            ],
+        ]
+    }
+
+    /// ln p(y), with θ integrated out.
+    #[inline(always)]
+    #[allow(clippy::needless_range_loop, reason = "these are matrix formulas")]
+    pub fn ln_marginal(&self, hypotheses: &Hypotheses) -> Lanes {
+        let prior = hypotheses.prior;
+        let mut matrix = self.moments(hypotheses);
+        for row in 0..TERMS + 1 {
+            for column in 0..TERMS + 1 {
+                matrix[row][column] = matrix[row][column] + prior.matrix[row][column];
             }
         }
-
-        // The products of x, and of the bend x - 3x² + 2x³, with each known series.
-        let bend = [used, used * used * -3.0, used * used * used * 2.0];
-        let mut x_known = [Lanes::ZERO; KNOWN];
-        let mut bend_known = [Lanes::ZERO; KNOWN];
-        for (known, products) in self.products.iter().enumerate() {
-            x_known[known] = used * products[1];
-            bend_known[known] =
-                bend[0] * products[1] + bend[1] * products[2] + bend[2] * products[3];
-        }
-        let rise_x = rise_known[1] * used;
-        let rise_bend = bend[0] * rise_known[1] + bend[1] * rise_known[2] + bend[2] * rise_known[3];
-        let bend_bend = bend[0] * bend_known[1] + bend[1] * bend_known[2] + bend[2] * bend_known[3];
-
-        // From 1, φ, x and the bend, to the basis 1 - φ, φ, x - φ and the bend.
-        let g00 = rise_rise - rise_known[0] * 2.0 + self.products[0][0];
-        let g01 = rise_known[0] - rise_rise;
-        let g02 = x_known[0] - rise_known[0] - rise_x + rise_rise;
-        let g03 = bend_known[0] - rise_bend;
-        let g12 = rise_x - rise_rise;
-        let g22 = x_known[1] * used - rise_x * 2.0 + rise_rise;
-        let g23 = bend_known[1] * used - rise_bend;
-        Moments {
-            gram: [
-                [g00, g01, g02, g03],
-                [g01, rise_rise, g12, rise_bend],
-                [g02, g12, g22, g23],
-                [g03, rise_bend, g23, bend_bend],
-            ],
-            cross: [
-                -rise_known[SIGNAL] + self.products[0][SIGNAL],
-                rise_known[SIGNAL],
-                x_known[SIGNAL] - rise_known[SIGNAL],
-                bend_known[SIGNAL],
-            ],
-            square: self.products[SIGNAL][SIGNAL],
-            periods: self.steps.len() as f64,
-            ln_determinant: self.ln_determinant,
-        }
+        // Gaussian elimination gives |A|, and leaves the misfit in the last corner.
+        let determinant = eliminate::<0>(&mut matrix)
+            * eliminate::<1>(&mut matrix)
+            * eliminate::<2>(&mut matrix)
+            * eliminate::<3>(&mut matrix);
+        let misfit = matrix[TERMS][TERMS].at_least(0.0);
+        (misfit + determinant.ln() + (self.constant - prior.ln_determinant)) * -0.5
     }
 }
 
-impl Moments {
-    /// ln p(y), with θ integrated out, where σ² is `variance`.
-    pub fn ln_marginal(&self, prior: &Prior, variance: f64) -> Lanes {
-        vectorised!(self.ln_marginal_inline(prior, variance))
-    }
-
-    #[inline(always)]
-    #[allow(clippy::needless_range_loop, reason = "these are matrix formulas")]
-    fn ln_marginal_inline(&self, prior: &Prior, variance: f64) -> Lanes {
-        let weight = variance.recip();
-        let mut misfit = Lanes::splat(self.square * weight);
-        let mut pull = [Lanes::ZERO; TERMS];
-        let mut matrix = [[Lanes::ZERO; TERMS]; TERMS];
-        for row in 0..TERMS {
-            let mut residual = self.cross[row];
-            for column in 0..TERMS {
-                residual = residual - self.gram[row][column] * prior.mean[column];
-                matrix[row][column] =
-                    self.gram[row][column] * weight + prior.precision[row][column];
-            }
-            pull[row] = residual * weight;
-            misfit = misfit - prior.mean[row] * (self.cross[row] + residual) * weight;
-        }
-
-        // Gaussian elimination gives both |A| and gᵀA⁻¹g.
-        let mut determinant = Lanes::ONE;
-        for pivot in 0..TERMS {
-            let diagonal = matrix[pivot][pivot].at_least(LEAST_VARIANCE);
-            let inverse = Lanes::ONE / diagonal;
-            determinant = determinant * diagonal;
-            misfit = misfit - pull[pivot] * pull[pivot] * inverse;
-            for row in pivot + 1..TERMS {
-                let factor = matrix[row][pivot] * inverse;
-                pull[row] = pull[row] - factor * pull[pivot];
-                for column in pivot + 1..=row {
-                    matrix[row][column] = matrix[row][column] - factor * matrix[column][pivot];
-                }
+/// Takes one unknown out of a lower triangle, and returns its pivot. With constant bounds, the
+/// loops are unrolled.
+#[inline(always)]
+#[allow(clippy::needless_range_loop, reason = "these are matrix formulas")]
+fn eliminate<const PIVOT: usize>(matrix: &mut [[Lanes; TERMS + 1]; TERMS + 1]) -> Lanes {
+    let pivot = matrix[PIVOT][PIVOT].at_least(LEAST_VARIANCE);
+    let inverse = Lanes::ONE / pivot;
+    for row in PIVOT + 1..TERMS + 1 {
+        let factor = matrix[row][PIVOT] * inverse;
+        for column in PIVOT + 1..TERMS + 1 {
+            if column <= row {
+                matrix[row][column] = matrix[row][column] - factor * matrix[column][PIVOT];
             }
         }
-        let constant = self.periods * (std::f64::consts::TAU * variance).ln() + self.ln_determinant
-            - prior.ln_determinant;
-        (misfit.at_least(0.0) + determinant.ln() + constant) * -0.5
     }
+    pivot
 }

@@ -4,7 +4,12 @@
 //! and blocks far from the median block are left out. So a burst of wild readings that fills less
 //! than half of a period does not count, and without one the result is the plain mean.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
+
+use super::median::Sorted;
+use super::shared_prefix::SharedPrefix;
 
 /// When the open period has this many blocks, they are merged in pairs.
 const MAX_BLOCKS: usize = 16;
@@ -86,7 +91,7 @@ pub struct Period {
 /// The periods that have readings.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Periods {
-    closed: Vec<ClosedBlock>,
+    closed: SharedPrefix<ClosedBlock>,
     /// The newest period's blocks.
     open: Vec<Block>,
     /// How often those have been merged in pairs.
@@ -100,13 +105,14 @@ impl Periods {
     }
 
     /// From the oldest to the newest, which may still be open.
+    pub fn blocks(&self) -> impl Iterator<Item = Block> + Clone {
+        let closed = self.closed.iter().map(ClosedBlock::block);
+        closed.chain(self.newest())
+    }
+
+    /// In the same order.
     pub fn iter(&self, length: f64) -> impl Iterator<Item = Period> {
-        let blocks = self
-            .closed
-            .iter()
-            .map(ClosedBlock::block)
-            .chain(self.newest());
-        blocks.map(move |block| Period {
+        self.blocks().map(move |block| Period {
             index: index(block.age, length),
             count: block.count,
             age: block.age,
@@ -118,8 +124,8 @@ impl Periods {
     pub fn add(&mut self, readings: Block, length: f64) -> bool {
         let is_later = |first: &Block| index(readings.age, length) > index(first.age, length);
         let closes = self.open.first().is_some_and(is_later);
-        if closes {
-            self.closed.extend(self.newest().map(ClosedBlock::new));
+        if closes && let Some(newest) = self.newest() {
+            self.closed.push(ClosedBlock::new(newest));
             self.open.clear();
             self.doublings = 0;
         }
@@ -132,8 +138,16 @@ impl Periods {
 
     fn start_block(&mut self, readings: Block) {
         if self.open.len() == MAX_BLOCKS {
-            self.open = self.open.chunks(2).map(merged).collect();
+            for pair in 0..MAX_BLOCKS / 2 {
+                self.open[pair] = merged(&self.open[2 * pair..][..2]);
+            }
+            self.open.truncate(MAX_BLOCKS / 2);
             self.doublings += 1;
+        }
+        // A copy starts with any capacity, and doubling that could go far past what is needed.
+        if self.open.len() == self.open.capacity() {
+            let room = (self.open.len() + 1).next_power_of_two();
+            self.open.reserve_exact(room - self.open.len());
         }
         self.open.push(readings);
     }
@@ -141,14 +155,20 @@ impl Periods {
     /// Merges the periods that fall together, now that they are `length` long.
     pub fn lengthen(&mut self, length: f64) {
         let together = |a: &Block, b: &Block| index(a.age, length) == index(b.age, length);
-        let blocks: Vec<Block> = self.closed.drain(..).map(|each| each.block()).collect();
+        let blocks: Vec<Block> = self.closed.iter().map(ClosedBlock::block).collect();
         let longer = blocks.chunk_by(together).map(merged);
-        self.closed.extend(longer.map(ClosedBlock::new));
+        let mut closed: Vec<ClosedBlock> = longer.map(ClosedBlock::new).collect();
         if let Some(first) = self.open.first().copied()
-            && let Some(last) = self.closed.pop_if(|last| together(&last.block(), &first))
+            && let Some(last) = closed.pop_if(|last| together(&last.block(), &first))
         {
             self.open[0].merge(last.block());
         }
+        self.closed = Arc::<[_]>::from(closed).into();
+    }
+
+    /// Saves memory, if these are an earlier state of `later`.
+    pub fn share_with(&mut self, later: &Self) {
+        self.closed.share_with(&later.closed);
     }
 
     /// The robust mean of the open period.
@@ -156,9 +176,9 @@ impl Periods {
         if self.open.len() < BLOCKS_TO_JUDGE {
             return (!self.open.is_empty()).then(|| merged(&self.open));
         }
-        let mut values: Vec<f64> = self.open.iter().map(|block| block.mean).collect();
-        let centre = median(&mut values)?;
-        let reach = WILD_BLOCK * median_deviation(&mut values, centre)?;
+        let means = Sorted::new(self.open.iter().map(|block| block.mean));
+        let centre = means.median()?;
+        let reach = WILD_BLOCK * means.median_deviation()?;
         let mut total = Block::default();
         for block in &self.open {
             if (block.mean - centre).abs() <= reach {
@@ -179,19 +199,4 @@ fn merged(blocks: &[Block]) -> Block {
 
 fn index(age: f64, length: f64) -> u64 {
     crate::math::whole(age / length) as u64
-}
-
-/// Sorts `values`.
-pub fn median(values: &mut [f64]) -> Option<f64> {
-    values.sort_unstable_by(f64::total_cmp);
-    let upper = *values.get(values.len() / 2)?;
-    Some(upper.midpoint(values[(values.len() - 1) / 2]))
-}
-
-/// The median distance from `centre`. Overwrites `values`.
-pub fn median_deviation(values: &mut [f64], centre: f64) -> Option<f64> {
-    for value in values.iter_mut() {
-        *value = (*value - centre).abs();
-    }
-    median(values)
 }

@@ -75,20 +75,41 @@ impl Readings {
         value: f64,
         conditions: &[f64],
     ) -> bool {
+        Self::prepare(sensors, sensor, age, value, conditions)
+            .is_some_and(|reading| self.add_prepared(sensors, sensor, reading))
+    }
+
+    /// The first half of [`Self::add`], which takes out the conditions. `None` for a gap.
+    pub(super) fn prepare(
+        sensors: &Sensors,
+        sensor: usize,
+        age: f64,
+        value: f64,
+        conditions: &[f64],
+    ) -> Option<Reading> {
         if !value.is_finite() {
-            return false;
+            return None;
         }
         let value = value.clamp(-LARGEST_READING, LARGEST_READING);
         let adjusted = match &sensors.fitted {
             Some(fitted) => fitted.adjust(sensor, value, conditions),
             None => Some(value),
         };
-        let reading = Reading {
+        Some(Reading {
             age,
             value,
             adjusted: adjusted.filter(|adjusted| adjusted.abs() <= LARGEST_READING),
             usual_change: sensors.paths().and_then(|paths| paths.usual_change(sensor)),
-        };
+        })
+    }
+
+    pub(super) fn add_prepared(
+        &mut self,
+        sensors: &Sensors,
+        sensor: usize,
+        reading: Reading,
+    ) -> bool {
+        let age = reading.age;
         let period = self.period(sensors);
         let description = &sensors.sensors[sensor];
         let signal = &mut self.signals[sensor];
@@ -99,13 +120,14 @@ impl Readings {
             return has_new_health;
         }
         let has_moved = signal.note_move(description);
-        let is_first_in_period = (age / period).floor() > (self.newest_age / period).floor();
+        let moves_paths = sensors.paths().is_some()
+            && (age / period).floor() > (self.newest_age / period).floor();
         self.newest_age = self.newest_age.max(age);
         self.likelihoods = Cache::default();
         while self.signals[sensor].periods.closed() >= MAX_PERIODS {
             self.double_periods(sensors);
         }
-        has_new_health || has_moved || (sensors.paths().is_some() && is_first_in_period)
+        has_new_health || has_moved || moves_paths
     }
 
     fn double_periods(&mut self, sensors: &Sensors) {
@@ -133,14 +155,25 @@ impl Readings {
         }
     }
 
+    /// Saves memory, if these are an earlier state of `later`. Neither changes.
+    pub fn share_with(&mut self, later: &Self) {
+        self.likelihoods = Cache::default();
+        for (signal, later) in self.signals.iter_mut().zip(&later.signals) {
+            signal.periods.share_with(&later.periods);
+        }
+    }
+
     /// What the readings say of the age at failure: one likelihood from a fit, or else one for each
     /// sensor that has a limit and enough readings, and has not been left behind.
     pub fn likelihoods(&self, sensors: &Sensors) -> &[Likelihood] {
         self.likelihoods.0.get_or_init(|| match sensors.paths() {
             Some(fitted) => fitted.likelihood(sensors, self).into_iter().collect(),
-            None => (0..self.signals.len())
-                .filter_map(|sensor| to_limit::likelihood(sensors, self, sensor))
-                .collect(),
+            None => {
+                let lives = Likelihood::grid(self.newest_age, sensors.typical_life).into();
+                (0..self.signals.len())
+                    .filter_map(|sensor| to_limit::likelihood(sensors, self, sensor, &lives))
+                    .collect()
+            }
         })
     }
 }

@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::level::LevelAlarm;
-use super::periods::{Periods, median, median_deviation};
+use super::median::Sorted;
+use super::periods::Periods;
 use super::strays::StrayFilter;
 use super::stuck::Repeats;
 use super::{Direction, Sensor, Sensors};
@@ -155,7 +156,7 @@ impl Signal {
         };
         let closed_period = self.periods.add(entering, period);
         if closed_period || self.periods.closed() == 0 || self.normal.is_none() {
-            self.update_normal(sensors, sensor, period);
+            self.update_normal(sensors, sensor);
         }
         if closed_period {
             Entry::ClosedPeriod
@@ -244,24 +245,25 @@ impl Signal {
         (way > 0.0).then_some(way)
     }
 
-    fn update_normal(&mut self, sensors: &Sensors, sensor: &Sensor, period: f64) {
+    fn update_normal(&mut self, sensors: &Sensors, sensor: &Sensor) {
         let is_raised = self.limit.is_raised() || self.warning.is_raised();
         if is_raised && self.normal.is_some() && !self.is_normal_settled {
             return;
         }
+        let blocks = self.periods.blocks();
         let mut count = 0_u32;
-        let mut values = Vec::new();
         let mut ages = None;
-        for period in self.periods.iter(period) {
-            count = count.saturating_add(period.count);
-            values.push(period.value);
-            ages.get_or_insert(period.age..period.age).end = period.age;
+        for block in blocks.clone() {
+            count = count.saturating_add(block.count);
+            ages.get_or_insert(block.age..block.age).end = block.age;
         }
         // A period that has just opened holds one reading, and would count as much as a full one.
-        if self.normal.is_some() && values.len() > 1 {
-            values.pop();
-        }
-        let Some(centre) = median(&mut values).filter(|_| count >= READINGS_FOR_NORMAL) else {
+        let counted = match self.normal {
+            Some(_) => self.periods.closed().max(1),
+            None => usize::MAX,
+        };
+        let values = Sorted::new(blocks.take(counted).map(|block| block.mean));
+        let Some(centre) = values.median().filter(|_| count >= READINGS_FOR_NORMAL) else {
             return;
         };
         let would_creep = self.is_normal_settled
@@ -275,15 +277,15 @@ impl Signal {
         self.is_normal_settled |= SETTLING
             .iter()
             .any(|(readings, share)| count >= *readings && watched >= share * sensors.typical_life);
-        if values.len() >= PERIODS_FOR_SPREAD {
-            self.spread = median_deviation(&mut values, centre);
+        if values.count() >= PERIODS_FOR_SPREAD {
+            self.spread = values.median_deviation();
         }
     }
 
     /// Whether the signal has moved towards its limit by enough to change a decision, since this
     /// last said so.
     pub(super) fn note_move(&mut self, sensor: &Sensor) -> bool {
-        let (Some(level), Some(limit)) = (self.strays.level(), sensor.limit(self.normal)) else {
+        let (Some(limit), Some(level)) = (sensor.limit(self.normal), self.strays.level()) else {
             return false;
         };
         let noted = *self.noted_level.get_or_insert(level);

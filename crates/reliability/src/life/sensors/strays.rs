@@ -4,9 +4,11 @@
 //! measured by the usual step from one reading to the next.
 
 use serde::{Deserialize, Serialize};
+use smallvec::{SmallVec, smallvec};
 
 use super::CONFIRMING_READINGS;
-use super::periods::{Block, median};
+use super::median::median;
+use super::periods::Block;
 
 /// Three readings at a new level carry the median of this many with them, and two do not.
 const RECENT: usize = 5;
@@ -23,7 +25,7 @@ const STEP_PER_DEVIATION: f64 = std::f64::consts::FRAC_2_SQRT_PI;
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct StrayFilter {
     /// The latest readings that have entered, the newest last.
-    recent: Vec<f64>,
+    recent: SmallVec<[f64; RECENT]>,
     mean_step: f64,
     /// How many steps that mean is over, up to its memory.
     steps: u32,
@@ -45,9 +47,7 @@ struct Departure {
 impl StrayFilter {
     /// The median of the latest readings that have entered.
     pub fn level(&self) -> Option<f64> {
-        let mut recent = [0.0; RECENT];
-        recent[..self.recent.len()].copy_from_slice(&self.recent);
-        median(&mut recent[..self.recent.len()])
+        median(&self.recent)
     }
 
     /// The standard deviation of one reading about the path.
@@ -107,10 +107,11 @@ impl StrayFilter {
         };
         self.first = Vec::new();
         let mut values = [a.mean, b.mean, c.mean];
-        let middle = median(&mut values)?;
+        values.sort_unstable_by(f64::total_cmp);
+        let middle = values[1];
         // The nearer neighbour of the median is a third of the range away, on average.
         self.learn_step(2.0 * (values[1] - values[0]).min(values[2] - values[1]));
-        self.recent = vec![middle; values.len()];
+        self.recent = smallvec![middle; values.len()];
         Some(Block {
             count: CONFIRMING_READINGS,
             age: b.age,
@@ -124,9 +125,11 @@ impl StrayFilter {
     }
 
     fn remember(&mut self, value: f64) {
-        if self.recent.len() == RECENT {
-            self.recent.remove(0);
+        if let Ok(full) = <&mut [f64; RECENT]>::try_from(&mut self.recent[..]) {
+            full.copy_within(1.., 0);
+            full[RECENT - 1] = value;
+        } else {
+            self.recent.push(value);
         }
-        self.recent.push(value);
     }
 }

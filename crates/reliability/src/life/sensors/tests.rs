@@ -81,19 +81,19 @@ fn the_marginal_matches_the_full_covariance() {
             value: 0.05 * age + 0.1 * age.sin(),
         })
         .collect();
+    let variance = 0.01;
     let noise = Noise {
+        variance,
         correlation: 0.7,
         lag: 1.3,
         white: 0.8,
     };
     let mean = [0.1, 1.0, -0.2, 0.3];
     let deviation = [0.3, 0.05, 0.2, 0.4];
-    let variance = 0.01;
     let lives = Lanes::from_fn(|lane| 10.0 + 3.0 * lane as f64);
-    for steepness in [0.5, 4.0, 40.0] {
-        let found = Series::new(&periods, noise)
-            .moments(lives, steepness)
-            .ln_marginal(&Prior::independent(mean, deviation), variance);
+    for steepness in [0.5, 4.0, 30.0] {
+        let prior = Prior::new(steepness, mean, deviation);
+        let found = Series::new(&periods, noise).ln_marginal(&prior.at(Lanes::splat(9.5) / lives));
         for (life, found) in lives.0.into_iter().zip(found.0) {
             let n = periods.len();
             let design = DMatrix::from_fn(n, TERMS, |i, term| {

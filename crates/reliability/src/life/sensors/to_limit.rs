@@ -4,9 +4,12 @@
 //! the noise is known, so the likelihood mixes over both. Real signals follow no formula, so it is
 //! then tempered.
 
-use super::path::{Noise, Prior, Series};
+use std::sync::{Arc, LazyLock};
+
+use super::path::{Noise, Prior, Series, last_age};
+use super::rates::HIGHEST_RATE;
 use super::{Likelihood, Period, Readings, Sensors};
-use crate::math::{LANES, Lanes, vectorised};
+use crate::math::{LANES, Lanes, exp_each, ln_each, vectorised};
 
 /// Fewer periods than this do not show their own roughness.
 const PERIODS_FOR_ROUGHNESS: usize = 4;
@@ -18,7 +21,8 @@ const LONGEST_UNSEEN: f64 = 0.5;
 /// The steepness is uniform in its logarithm between these.
 const GENTLEST: f64 = 0.5;
 const STEEPEST: f64 = 30.0;
-const STEEPNESSES: u32 = 10;
+const STEEPNESSES: usize = 10;
+const _: () = assert!(STEEPEST <= HIGHEST_RATE);
 
 /// The deviations of the level when new, of the level at failure, and of the bends of a gentle
 /// path. A steep path bends less, by half at `STIFF_STEEPNESS`.
@@ -31,7 +35,7 @@ const STIFF_STEEPNESS: f64 = 6.0;
 const CORRELATION: f64 = 0.8;
 
 /// So many sizes of the wander are tried, each this many times the last.
-const WANDERS: i32 = 2;
+const WANDERS: usize = 2;
 const WANDER_RATIO: f64 = 2.5;
 
 /// No signal is taken to follow its path more closely than this.
@@ -62,7 +66,16 @@ const RUNNING_IN_RISE: std::ops::Range<f64> = 0.05..0.5;
 /// A period counts as at most this far from the normal. More would only look like more noise.
 const FARTHEST_LEVEL: f64 = 1.5;
 
-pub fn likelihood(sensors: &Sensors, readings: &Readings, sensor: usize) -> Option<Likelihood> {
+/// One for each steepness.
+static PRIORS: LazyLock<[Prior; STEEPNESSES]> = LazyLock::new(|| std::array::from_fn(prior));
+
+/// `lives` are the [grid](Likelihood::grid) at the newest reading.
+pub fn likelihood(
+    sensors: &Sensors,
+    readings: &Readings,
+    sensor: usize,
+    lives: &Arc<[f64]>,
+) -> Option<Likelihood> {
     let description = &sensors.sensors[sensor];
     let signal = &readings.signals()[sensor];
     let first = readings.periods(sensors, sensor).next()?;
@@ -90,19 +103,18 @@ pub fn likelihood(sensors: &Sensors, readings: &Readings, sensor: usize) -> Opti
         return None;
     }
 
-    let lives = Likelihood::grid(readings.newest_age(), sensors.typical_life);
     let deviation = signal.deviation() / way;
-    let noises: Vec<(Series, f64)> = noises(&periods, deviation, readings.period(sensors))
-        .map(|(noise, variance)| (Series::new(&periods, noise), variance))
-        .collect();
+    let noises = noises(&periods, deviation, readings.period(sensors));
+    let series = noises.map(|noise| Series::new(&periods, noise));
+    let last_age = last_age(&periods);
     let fastest_rise = time_to_notice(&periods, deviation);
     let mut ln_values = Vec::with_capacity(lives.len());
     for batch in lives.chunks_exact(LANES) {
         let lives = Lanes::from_fn(|lane| batch[lane] - origin);
-        ln_values.extend(vectorised!(mix(lives, &noises, fastest_rise)).0);
+        ln_values.extend(vectorised!(mix(lives, last_age, &series, fastest_rise)).0);
     }
-    allow_for_stalls(&lives, readings.newest_age(), &mut ln_values);
-    Likelihood::new(lives, ln_values)
+    allow_for_stalls(lives, readings.newest_age(), &mut ln_values);
+    Likelihood::new(lives.clone(), ln_values)
 }
 
 /// Whether a sensor has stopped while it looked sound, and others have gone on until `newest_age`.
@@ -120,22 +132,29 @@ fn is_left_behind(periods: &[Period], newest_age: f64, length: f64) -> bool {
 /// A path grows e-fold in life / steepness. One that does so in less than `fastest_rise` could hide
 /// behind any noisy reading. Such failures are sudden ones, so those paths are given no weight.
 #[inline(always)]
-fn mix(lives: Lanes, noises: &[(Series, f64)], fastest_rise: f64) -> Lanes {
-    let mut mixture = Mixture::EMPTY;
-    let mut total_weight = Lanes::ZERO;
-    for steepness in steepnesses() {
-        let haste = Lanes::splat(steepness * fastest_rise) / lives;
-        let weight = Lanes::ONE / (haste * haste * haste * haste + 1.0);
-        total_weight += weight;
-        let prior = prior(steepness);
-        for (series, variance) in noises {
-            let ln_marginal = series
-                .moments(lives, steepness)
-                .ln_marginal(&prior, *variance);
-            mixture.add(ln_marginal * TEMPERING, weight);
+fn mix(lives: Lanes, last_age: f64, series: &[Series; WANDERS], fastest_rise: f64) -> Lanes {
+    let per_age = Lanes::ONE / lives;
+    let used = (per_age * last_age).at_most(1.0);
+    let mut ln_terms = [[Lanes::ZERO; WANDERS]; STEEPNESSES];
+    let mut top = Lanes::splat(-1e300);
+    for (ln_terms, prior) in ln_terms.iter_mut().zip(&*PRIORS) {
+        let hypotheses = prior.at(used);
+        for (ln_term, series) in ln_terms.iter_mut().zip(series) {
+            *ln_term = series.ln_marginal(&hypotheses) * TEMPERING;
+            top = Lanes::from_fn(|lane| top[lane].max(ln_term[lane]));
         }
     }
-    mixture.top + (mixture.sum / total_weight).at_least(1e-300).ln()
+    let mut sum = Lanes::ZERO;
+    let mut total_weight = Lanes::ZERO;
+    for (ln_terms, prior) in ln_terms.iter().zip(&*PRIORS) {
+        let haste = per_age * (prior.steepness * fastest_rise);
+        let weight = Lanes::ONE / (haste * haste * haste * haste + 1.0);
+        total_weight += weight;
+        for ln_term in ln_terms {
+            sum += (*ln_term - top).exp() * weight;
+        }
+    }
+    top + (sum / total_weight).at_least(1e-300).ln()
 }
 
 /// The time in which enough readings come to tell a rise from the noise.
@@ -152,20 +171,25 @@ fn allow_for_stalls(lives: &[f64], age: f64, ln_values: &mut [f64]) {
     let step = ((lives[1] - age) / (lives[0] - age)).ln();
     let kept = (-step / MEAN_LN_STALL).exp();
     let top = ln_values.iter().copied().fold(f64::MIN, f64::max);
-    let mut stalled = (ln_values[0] - top).exp();
-    for ln_value in ln_values {
-        let value = (*ln_value - top).exp();
-        stalled = kept * stalled + (1.0 - kept) * value;
-        *ln_value = (value + STALL_CHANCE * (stalled - value)).ln();
+    let values = ln_values;
+    for value in values.iter_mut() {
+        *value -= top;
     }
+    exp_each(values);
+    let mut stalled = values[0];
+    for value in values.iter_mut() {
+        stalled = kept * stalled + (1.0 - kept) * *value;
+        *value += STALL_CHANCE * (stalled - *value);
+    }
+    ln_each(values);
 }
 
-/// The kinds of noise that are tried, each with its variance. `deviation` is that of one reading,
-/// and `length` is a period's.
+/// The kinds of noise that are tried. `deviation` is that of one reading, and `length` is a
+/// period's.
 ///
 /// The periods' roughness is partly the white noise of their readings. The rest is taken to be the
 /// steps of a slow wander, which is tried at several sizes.
-fn noises(periods: &[Period], deviation: f64, length: f64) -> impl Iterator<Item = (Noise, f64)> {
+fn noises(periods: &[Period], deviation: f64, length: f64) -> [Noise; WANDERS] {
     let per_reading = periods.iter().map(|period| f64::from(period.count).recip());
     let dilution = per_reading.sum::<f64>() / periods.len() as f64;
     let roughness = if periods.len() < PERIODS_FOR_ROUGHNESS {
@@ -177,14 +201,14 @@ fn noises(periods: &[Period], deviation: f64, length: f64) -> impl Iterator<Item
     let steps = (roughness - white * dilution).max(LEAST_WANDER_SHARE * roughness);
     let lag = length.max(span(periods) / periods.len() as f64);
     let least = (steps / (1.0 - CORRELATION)).max(LEAST_WANDER.powi(2));
-    (0..WANDERS).map(move |size| {
-        let variance = least * WANDER_RATIO.powi(2 * size);
-        let noise = Noise {
+    std::array::from_fn(|size| {
+        let variance = least * WANDER_RATIO.powf(2.0 * size as f64);
+        Noise {
+            variance,
             correlation: CORRELATION,
             lag,
             white: white / variance,
-        };
-        (noise, variance)
+        }
     })
 }
 
@@ -192,15 +216,11 @@ fn span(periods: &[Period]) -> f64 {
     periods[periods.len() - 1].age - periods[0].age
 }
 
-fn steepnesses() -> impl Iterator<Item = f64> {
-    (0..STEEPNESSES).map(|step| {
-        GENTLEST * (STEEPEST / GENTLEST).powf(f64::from(step) / f64::from(STEEPNESSES - 1))
-    })
-}
-
-fn prior(steepness: f64) -> Prior {
+fn prior(step: usize) -> Prior {
+    let steepness = GENTLEST * (STEEPEST / GENTLEST).powf(step as f64 / (STEEPNESSES - 1) as f64);
     let bend = BEND_DEVIATION / (1.0 + (steepness / STIFF_STEEPNESS).powi(2));
-    Prior::independent(
+    Prior::new(
+        steepness,
         [0.0, 1.0, 0.0, 0.0],
         [NEW_DEVIATION, END_DEVIATION, bend, bend],
     )
@@ -213,26 +233,4 @@ fn roughness(periods: &[Period]) -> f64 {
         .map(|three| (three[0].value - 2.0 * three[1].value + three[2].value).abs());
     // A second difference has the deviation √6, and a mean size √(2/π) times that.
     bends.sum::<f64>() / (periods.len() - 2) as f64 / (12.0 / std::f64::consts::PI).sqrt()
-}
-
-/// A sum of terms that are given by their logarithms.
-#[derive(Clone, Copy, Debug)]
-struct Mixture {
-    top: Lanes,
-    /// In units of e^top.
-    sum: Lanes,
-}
-
-impl Mixture {
-    const EMPTY: Self = Self {
-        top: Lanes::splat(-1e300),
-        sum: Lanes::ZERO,
-    };
-
-    #[inline(always)]
-    fn add(&mut self, ln_term: Lanes, weight: Lanes) {
-        let top = Lanes::from_fn(|lane| self.top[lane].max(ln_term[lane]));
-        self.sum = self.sum * (self.top - top).exp() + (ln_term - top).exp() * weight;
-        self.top = top;
-    }
 }

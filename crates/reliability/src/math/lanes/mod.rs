@@ -49,6 +49,28 @@ pub fn with_widest_vectors<T>(work: impl FnOnce() -> T) -> T {
     work()
 }
 
+/// Replaces each x by e^x.
+pub fn exp_each(values: &mut [f64]) {
+    vectorised!(apply(kernels::exp, values));
+}
+
+/// Replaces each x by e^x - 1.
+pub fn exp_m1_each(values: &mut [f64]) {
+    vectorised!(apply(kernels::exp_m1, values));
+}
+
+/// Replaces each x by ln x.
+pub fn ln_each(values: &mut [f64]) {
+    vectorised!(apply(kernels::ln, values));
+}
+
+#[inline(always)]
+fn apply(kernel: impl Fn(f64) -> f64, values: &mut [f64]) {
+    for value in values {
+        *value = kernel(*value);
+    }
+}
+
 /// A batch of numbers, with arithmetic applied lane by lane.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[repr(align(64))]

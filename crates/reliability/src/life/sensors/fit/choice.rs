@@ -87,7 +87,7 @@ impl Chooser<'_> {
     }
 
     fn try_recipe(&self, recipe: Recipe) -> Option<Tried> {
-        let trial = Trial::new(self.folds, self.names, self.life, recipe)?;
+        let trial = Trial::new(self.folds, self.life, recipe)?;
         let highest =
             HIGHEST_TEMPERING * self.life.failures / (self.life.failures + FAILURES_TO_TRUST);
         let mut choices: Vec<PathChoice> = TEMPERINGS

@@ -7,6 +7,7 @@
 
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
+use smallvec::SmallVec;
 
 use super::super::fitted::corrections::{Terms, dot, terms};
 use super::super::fitted::{ConditionRange, Correction, Learned, MAX_CONDITIONS, term_count};
@@ -60,7 +61,7 @@ const LEAST_MEAN_GAIN: f64 = 0.5;
 struct Row {
     passed: f64,
     value: f64,
-    conditions: Vec<f64>,
+    conditions: SmallVec<[f64; MAX_CONDITIONS]>,
 }
 
 impl Row {

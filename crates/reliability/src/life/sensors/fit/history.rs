@@ -97,10 +97,10 @@ impl Summary {
         let mut latest = vec![[0.0; CONFIRMING_READINGS as usize]; count];
         history.visit(sensors.conditions.len(), |reading, conditions| {
             let Reading { age, source, value } = *reading;
-            let level = match &sensors.fitted {
-                Some(fitted) => fitted.adjust(source, value, conditions),
-                None => Some(value),
+            let Some(reading) = Readings::prepare(sensors, source, age, value, conditions) else {
+                return;
             };
+            let level = reading.adjusted;
             let normal = readings.signals()[source].normal();
             if let (Some(level), Some(normal)) = (level, normal.filter(|normal| *normal > 0.0)) {
                 let factors = &mut latest[source];
@@ -111,7 +111,7 @@ impl Summary {
                     peaks[source].push(Peak { age, factor });
                 }
             }
-            readings.add(sensors, source, age, value, conditions);
+            readings.add_prepared(sensors, source, reading);
         });
         Self {
             record,

@@ -7,7 +7,7 @@
 use super::super::{Likelihood, RemainingLife};
 use super::history::Summary;
 use crate::life::fit::{Estimate, Fit, Record};
-use crate::math::Lanes;
+use crate::math::{Lanes, vectorised};
 use crate::text::problem::Problem;
 
 /// Failures at much the same age fix no shape. This one says as much, and leaves some doubt.
@@ -42,6 +42,11 @@ impl Life {
     /// The cumulative hazard from `age` to the times `ahead`, as the service has it: with the
     /// scale as uncertain as the failures leave it.
     pub fn cumulative(&self, age: f64, ahead: Lanes) -> Lanes {
+        vectorised!(self.cumulative_inline(age, ahead))
+    }
+
+    #[inline(always)]
+    fn cumulative_inline(&self, age: f64, ahead: Lanes) -> Lanes {
         let Estimate { shape, scale, .. } = self.weibull;
         let so_far = self.weibull.cumulative(age);
         let then = (((ahead + age) / scale).ln() * shape).at_most(600.0).exp();

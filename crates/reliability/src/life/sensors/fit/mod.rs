@@ -15,6 +15,7 @@ mod choice;
 mod conditions;
 mod cost;
 mod directions;
+mod groundwork;
 mod history;
 mod life;
 mod limits;
@@ -41,6 +42,7 @@ use super::fitted::{Fitted, Learned};
 use crate::life::fit::{Estimate, Record};
 use crate::text::problem::Problem;
 use choice::{Chooser, PathChoice};
+use groundwork::Groundwork;
 use history::Summary;
 use life::Life;
 use training::{Recipe, Trained};
@@ -149,7 +151,7 @@ pub fn fit(
     let mut trained = None;
     if found.failures_read >= LEAST_FAILURES {
         let chooser = Chooser {
-            folds: &Folds::new(&summaries),
+            folds: &Folds::new(&summaries, &records.sensors),
             names: &records.sensors,
             life,
             failure_cost,
@@ -312,7 +314,8 @@ fn unwarned(chooser: &Chooser, limits: &[Limit]) -> usize {
 }
 
 fn final_fit(chooser: &Chooser, all: &[&Summary], choice: &PathChoice) -> Option<Trained> {
-    let mut trained = training::train(all, chooser.names, chooser.life, choice.recipe)?;
+    let groundwork = Groundwork::new(all, chooser.names)?;
+    let mut trained = training::train(all, &groundwork, chooser.life, choice.recipe)?;
     trained.model.paths.tempering = choice.tempering;
     trained.model.paths.unusual_misfit = choice.unusual_misfit;
     Some(trained)

@@ -8,7 +8,7 @@
 use nalgebra::{DMatrix, DVector, Matrix3};
 
 use super::super::fitted::marginal::{Moments, row_start};
-use super::super::fitted::model::{Hypotheses, Model, ln_sum, steepness_nodes};
+use super::super::fitted::model::{ByMode, Hypotheses, Model, ln_sum, steepness_nodes};
 use super::super::fitted::{Mode, TERMS};
 use crate::math::Lanes;
 
@@ -122,7 +122,7 @@ impl Sums {
 
 impl Case {
     /// For each mode, the weight of each hypothesis, from their likelihoods.
-    fn weights(&self, mut ln_weights: Vec<Lanes>) -> Vec<Lanes> {
+    fn weights(&self, mut ln_weights: ByMode<Lanes>) -> ByMode<Lanes> {
         for (mode, ln_weight) in ln_weights.iter_mut().enumerate() {
             if self.first_mode.is_some_and(|first| first != mode) {
                 *ln_weight = Lanes::splat(f64::MIN);
@@ -132,7 +132,7 @@ impl Case {
             true => Lanes::splat(ln_sum(&ln_weights)),
             false => Lanes::from_fn(|lane| {
                 let modes = ln_weights.iter().map(|each| Lanes::splat(each[lane]));
-                ln_sum(&modes.collect::<Vec<_>>())
+                ln_sum(&modes.collect::<ByMode<_>>())
             }),
         };
         let weights = ln_weights

@@ -6,7 +6,7 @@ use super::super::fitted::model::{ln_sum, steepness_nodes};
 use super::super::fitted::{Paths, SignalNoise, Steepness};
 use super::modes::vague_mode;
 use super::statistics::{mean, quantile, weighted_mean};
-use crate::math::Lanes;
+use crate::math::{Lanes, exp_each};
 
 /// Each life's steepness is sought from this, in so many steps of this ratio: up to about 90.
 const GENTLEST: f64 = 0.4;
@@ -42,8 +42,9 @@ impl Failure<'_> {
     /// The share of the signals' variance that a plain rise of this steepness explains, unscaled.
     fn explained(&self, steepness: f64, clarity: &Signals) -> f64 {
         let points = &self.course.points;
-        let rise = |point: &Point| (steepness * (point.age / self.life - 1.0)).exp();
-        let rises: Vec<f64> = points.iter().map(rise).collect();
+        let ln_rise = |point: &Point| steepness * (point.age / self.life - 1.0);
+        let mut rises: Vec<f64> = points.iter().map(ln_rise).collect();
+        exp_each(&mut rises);
         let counts = points.iter().map(|point| point.counts[0]);
         let centre = weighted_mean(rises.iter().copied().zip(counts));
         let mut square = 0.0;

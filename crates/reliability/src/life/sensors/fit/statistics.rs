@@ -29,9 +29,11 @@ pub fn root_mean_square(values: impl IntoIterator<Item = f64>) -> f64 {
 /// The value that this share of the values lie below. NaN for no values.
 pub fn quantile(values: impl IntoIterator<Item = f64>, share: f64) -> f64 {
     let mut values: Vec<f64> = values.into_iter().collect();
-    values.sort_unstable_by(f64::total_cmp);
     let place = whole((share * (values.len() as f64 - 1.0)).round());
-    values.get(place).copied().unwrap_or(f64::NAN)
+    if place >= values.len() {
+        return f64::NAN;
+    }
+    *values.select_nth_unstable_by(place, f64::total_cmp).1
 }
 
 /// The chance of a mean this far above 0, if the true one is 0: Student's test.

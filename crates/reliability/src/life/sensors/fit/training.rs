@@ -7,13 +7,13 @@ use nalgebra::DVector;
 
 use super::super::fitted::course::{Course, Signals};
 use super::super::fitted::model::{Hypotheses, Model, ln_sum, steepness_nodes};
-use super::super::fitted::{MAX_SIGNALS, Paths, Steepness};
+use super::super::fitted::{MAX_SIGNALS, Paths};
 use super::super::{DEFAULT_SUDDEN_SHARE, Likelihood, RemainingLife};
-use super::directions::Directions;
+use super::groundwork::Groundwork;
 use super::history::Summary;
 use super::life::Life;
 use super::modes::{self, Case};
-use super::screening::{LEAST_PERIODS, Verdict, screen};
+use super::screening::LEAST_PERIODS;
 use super::shape::{self, Failure};
 use super::statistics::{mean, quantile, scattered};
 use crate::math::{LANES, Lanes};
@@ -21,25 +21,11 @@ use crate::math::{LANES, Lanes};
 /// The fewest failures with readings that paths are learned from. Cross-validation needs one more.
 pub const LEAST_FAILURES: usize = 2;
 
-/// Each further signal takes this many more failures.
-const FAILURES_FOR_SIGNAL: usize = 6;
-
-/// The wander persists for this share of a life.
-const PERSISTENCE: f64 = 0.2;
-
-/// A period counts for at most this many times the readings that this share of the periods stay
-/// within. So a sensor that reports more often than in the histories convinces no more.
-const MOST_READINGS_FACTOR: f64 = 1.5;
-const MOST_READINGS_SHARE: f64 = 0.95;
-
 /// The rounds of expectation maximisation on the failures, the times that the other histories are
 /// drawn, and the rounds after each draw.
 const FIRST_ROUNDS: usize = 12;
 const DRAWS: usize = 2;
 const LATER_ROUNDS: usize = 6;
-
-/// The tempering until cross-validation has chosen one.
-const FIRST_TEMPERING: f64 = 0.6;
 
 /// A failure's progress is its signals' change over the change at this quantile of the failures.
 /// Below the first progress it starts as sudden, and below the second the likelihood decides.
@@ -102,15 +88,15 @@ struct Part<'a> {
     is_doubtful: bool,
 }
 
-/// `None` if no sensor tells anything, or the failures are too few for the recipe. `life` is what
-/// the ages alone say.
+/// `None` if the failures are too few for the recipe. `life` is what the ages alone say.
 pub fn train(
     summaries: &[&Summary],
-    names: &[String],
+    groundwork: &Groundwork,
     life: Life,
     recipe: Recipe,
 ) -> Option<Trained> {
-    let (mut paths, sensors) = signals(summaries, names, recipe)?;
+    let mut paths = groundwork.paths(recipe.signals);
+    let sensors = groundwork.sensors.clone();
     let guessed = parts(summaries, &paths, &sensors);
     let worn = failures(&guessed)?;
     paths.steepness = shape::steepness(&worn, &paths);
@@ -135,43 +121,6 @@ pub fn train(
         }
     }
     Some(trained)
-}
-
-/// Paths that have only their signals, and the places of their inputs.
-fn signals(
-    summaries: &[&Summary],
-    names: &[String],
-    recipe: Recipe,
-) -> Option<(Paths, Vec<usize>)> {
-    let failed = || {
-        summaries
-            .iter()
-            .filter(|each| each.has_failed() && each.has_readings())
-    };
-    let life = mean(failed().map(|summary| summary.end().ln())).exp();
-    let telling = (0..names.len()).filter(|sensor| screen(summaries, *sensor) == Verdict::Telling);
-    let most = recipe
-        .signals
-        .min(1 + failed().count() / FAILURES_FOR_SIGNAL);
-    let directions = Directions::new(summaries, names, telling.collect(), life, most)?;
-    let series = failed().flat_map(|summary| summary.series(&directions.sensors));
-    let counts = series.flatten().map(|period| f64::from(period.count));
-    let paths = Paths {
-        life,
-        steepness: Steepness {
-            typical: 1.0,
-            power: 0.0,
-            spread: 1.0,
-        },
-        persistence: PERSISTENCE * life,
-        most_readings: MOST_READINGS_FACTOR * quantile(counts, MOST_READINGS_SHARE),
-        tempering: FIRST_TEMPERING,
-        unusual_misfit: f64::INFINITY,
-        noise: directions.noise,
-        inputs: directions.inputs,
-        modes: Vec::new(),
-    };
-    Some((paths, directions.sensors))
 }
 
 fn parts<'a>(summaries: &[&'a Summary], paths: &Paths, sensors: &[usize]) -> Vec<Part<'a>> {

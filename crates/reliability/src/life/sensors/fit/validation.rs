@@ -6,6 +6,7 @@ use super::super::fitted::course::Course;
 use super::super::fitted::model::Scan;
 use super::super::{Period, RemainingLife};
 use super::cost::Outcome;
+use super::groundwork::Groundwork;
 use super::history::{Summary, sample};
 use super::life::Life;
 use super::statistics::{mean, quantile, scattered, weighted_mean};
@@ -55,6 +56,8 @@ pub struct Folds<'a> {
     pub count: usize,
     summaries: &'a [Summary],
     pub judged: Vec<Judged<'a>>,
+    /// For each fold, from the histories outside it.
+    groundworks: Vec<Option<Groundwork>>,
 }
 
 #[derive(Clone, Copy)]
@@ -68,7 +71,7 @@ pub struct Judged<'a> {
 impl<'a> Folds<'a> {
     /// The `summaries` that have readings come first, and among them those that failed. So the
     /// folds get equal shares of both.
-    pub fn new(summaries: &'a [Summary]) -> Self {
+    pub fn new(summaries: &'a [Summary], names: &[String]) -> Self {
         let read = summaries.iter().filter(|summary| summary.has_readings());
         let records: Vec<Record> = read.map(|summary| summary.record).collect();
         let failures = records.iter().filter(|record| record.has_failed()).count();
@@ -77,7 +80,8 @@ impl<'a> Folds<'a> {
             false => FOLDS,
         };
         let judged = sample(&records, MOST_FAILED, MOST_OTHERS).into_iter();
-        Self {
+        let mut folds = Self {
+            groundworks: Vec::new(),
             count,
             summaries,
             judged: judged
@@ -87,7 +91,10 @@ impl<'a> Folds<'a> {
                     fold: place % count,
                 })
                 .collect(),
-        }
+        };
+        let groundwork = |fold| Groundwork::new(&folds.training(fold), names);
+        folds.groundworks = (0..count).into_par_iter().map(groundwork).collect();
+        folds
     }
 
     /// The histories outside a fold.
@@ -194,11 +201,12 @@ impl Belief {
 
 impl<'a> Trial<'a> {
     /// `None` if most folds give no paths. `life` is what all the ages say.
-    pub fn new(folds: &'a Folds, names: &[String], life: Life, recipe: Recipe) -> Option<Self> {
-        let fit = |fold| {
+    pub fn new(folds: &'a Folds, life: Life, recipe: Recipe) -> Option<Self> {
+        let fit = |fold: usize| {
             let training = folds.training(fold);
             let records: Vec<Record> = training.iter().map(|summary| summary.record).collect();
-            train(&training, names, Life::new(&records).ok()?, recipe)
+            let groundwork = folds.groundworks[fold].as_ref()?;
+            train(&training, groundwork, Life::new(&records).ok()?, recipe)
         };
         let fits: Vec<Option<Trained>> = (0..folds.count).into_par_iter().map(fit).collect();
         let signals = fits

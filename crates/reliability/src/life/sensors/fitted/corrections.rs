@@ -1,6 +1,6 @@
 //! Takes the operating conditions, such as speed and load, out of a reading.
 
-use smallvec::{SmallVec, smallvec};
+use smallvec::SmallVec;
 
 use super::description::{ConditionRange, Correction, MAX_CONDITIONS, term_count};
 
@@ -21,14 +21,19 @@ impl ConditionRange {
 }
 
 /// 1, a, a², b, ab, b² and so on.
+#[inline]
 pub fn terms(scaled: impl IntoIterator<Item = f64>) -> Terms {
-    let mut factors: SmallVec<[f64; MAX_CONDITIONS + 1]> = smallvec![1.0];
-    let mut terms: Terms = smallvec![1.0];
-    for condition in scaled {
-        factors.push(condition);
-        terms.extend(factors.iter().map(|factor| factor * condition));
+    let mut factors = [1.0; MAX_CONDITIONS + 1];
+    let mut terms = [1.0; term_count(MAX_CONDITIONS)];
+    let mut count = 1;
+    for (place, condition) in (1..=MAX_CONDITIONS).zip(scaled) {
+        factors[place] = condition;
+        for factor in &factors[..=place] {
+            terms[count] = factor * condition;
+            count += 1;
+        }
     }
-    terms
+    Terms::from_buf_and_len(terms, count)
 }
 
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {

@@ -20,7 +20,11 @@ pub struct Frame {
 
 impl Frame {
     pub fn complete(&self) -> Option<Vec<Cell>> {
-        self.cells.iter().copied().collect()
+        let mut cells = Vec::with_capacity(self.cells.len());
+        for cell in &self.cells {
+            cells.push((*cell)?);
+        }
+        Some(cells)
     }
 }
 
@@ -29,15 +33,22 @@ impl Frame {
 pub fn align(series: &[&[Period]], longest_gap: f64) -> Vec<Frame> {
     let mut indices: Vec<u64> = Vec::new();
     for periods in series {
-        indices.extend(periods.iter().map(|period| period.index));
+        let own = periods.iter().map(|period| period.index);
+        // Sensors that report together have the same periods.
+        if !own.clone().eq(indices.iter().copied()) {
+            indices.extend(own);
+        }
     }
     indices.sort_unstable();
     indices.dedup();
     let places: Vec<Vec<usize>> = series
         .iter()
         .map(|periods| {
-            let place = |period: &Period| indices.partition_point(|index| *index < period.index);
-            periods.iter().map(place).collect()
+            let place = |(position, period): (usize, &Period)| match indices.get(position) {
+                Some(index) if *index == period.index => position,
+                _ => indices.partition_point(|index| *index < period.index),
+            };
+            periods.iter().enumerate().map(place).collect()
         })
         .collect();
     let empty = Frame {

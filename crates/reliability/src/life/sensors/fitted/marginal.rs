@@ -20,10 +20,18 @@
 #![allow(clippy::needless_range_loop, reason = "these are matrix formulas")]
 
 use nalgebra::DMatrix;
+use smallvec::SmallVec;
 
 use super::course::{Course, Glimpse};
 use super::{MAX_SIGNALS, Mode, SignalNoise, TERMS};
-use crate::math::{Lanes, vectorised};
+use crate::math::{Lanes, exp_each, ln_each, vectorised};
+
+/// The basis at so many points needs no allocation.
+const USUAL_POINTS: usize = 64;
+
+/// So many rows of a matrix are factorised together, so that their sums do not wait for each other.
+const ROWS_AT_ONCE: usize = 3;
+const _: () = assert!(TERMS.is_multiple_of(ROWS_AT_ONCE));
 
 /// Where row `row` of a lower triangle starts.
 pub const fn row_start(row: usize) -> usize {
@@ -93,6 +101,8 @@ pub struct Whitened<'a> {
 pub struct Moments {
     gram: Vec<Lanes>,
     cross: Vec<Lanes>,
+    /// Only glimpses join the signals. Without any, `gram` is 0 outside each signal's block.
+    has_glimpses: bool,
     square: f64,
     ln_determinant: f64,
 }
@@ -106,14 +116,18 @@ impl<'a> Whitened<'a> {
             square: course.glimpses.iter().map(|glimpse| glimpse.square).sum(),
             ln_determinant: 0.0,
         };
+        let mut carries = vec![f64::NEG_INFINITY; course.points.len()];
+        for (carry, pair) in carries.iter_mut().skip(1).zip(course.points.windows(2)) {
+            *carry = (pair[0].age - pair[1].age).min(0.0) / persistence;
+        }
+        exp_each(&mut carries);
+        let mut variances = Vec::with_capacity(noise.len() * carries.len());
         for (signal, noise) in noise.iter().enumerate() {
             let wander = noise.wander.powi(2);
             let mut estimate = 0.0;
             let mut uncertainty = wander;
-            let mut previous_age = f64::NEG_INFINITY;
-            for (point, steps) in course.points.iter().zip(&mut whitened.steps) {
-                let carry = ((previous_age - point.age).min(0.0) / persistence).exp();
-                previous_age = point.age;
+            let points = course.points.iter().zip(&carries);
+            for ((point, &carry), steps) in points.zip(&mut whitened.steps) {
                 let predicted = wander - carry * carry * (wander - uncertainty);
                 let variance = predicted + noise.reading.powi(2) / point.counts[signal];
                 let step = Step {
@@ -125,10 +139,12 @@ impl<'a> Whitened<'a> {
                 estimate = carry * estimate + step.gain * step.innovation;
                 uncertainty = predicted * (1.0 - step.gain);
                 whitened.square += step.innovation.powi(2) * step.precision;
-                whitened.ln_determinant += variance.ln();
+                variances.push(variance);
                 steps[signal] = step;
             }
         }
+        ln_each(&mut variances);
+        whitened.ln_determinant = variances.iter().sum();
         whitened
     }
 
@@ -148,12 +164,13 @@ impl<'a> Whitened<'a> {
         let mut moments = Moments {
             gram: vec![Lanes::ZERO; row_start(size)],
             cross: vec![Lanes::ZERO; size],
+            has_glimpses: !self.course.glimpses.is_empty(),
             square: self.square,
             ln_determinant: self.ln_determinant,
         };
         let basis = Basis::new(steepness);
         let per_age = Lanes::ONE / lives;
-        let mut rows = Vec::with_capacity(self.steps.len());
+        let mut rows = SmallVec::<[_; USUAL_POINTS]>::new();
         for point in &self.course.points {
             rows.push(basis.at(per_age * point.age));
         }
@@ -233,11 +250,11 @@ impl Prior {
 pub struct Solution {
     pub ln_likelihood: Lanes,
     pub misfit: Lanes,
-    prior_mean: Vec<Lanes>,
-    /// L below the diagonal, and 1 / D on it.
-    factors: Vec<Lanes>,
-    /// L⁻¹g.
-    pull: Vec<Lanes>,
+    /// The number of coefficients.
+    size: usize,
+    /// In one allocation: the prior's mean, L⁻¹g, and a triangle with L below the diagonal and
+    /// 1 / D on it.
+    numbers: Vec<Lanes>,
 }
 
 impl Moments {
@@ -253,6 +270,16 @@ impl Moments {
         }
     }
 
+    /// The first in which this row of `gram` may not be 0.
+    #[inline(always)]
+    fn first_column(&self, row: usize) -> usize {
+        if self.has_glimpses {
+            0
+        } else {
+            row - row % TERMS
+        }
+    }
+
     /// `longer` is the logarithm of the life over the mode's, and `steeper` counts spreads of the
     /// steepness.
     pub fn solve(&self, prior: &Prior, longer: Lanes, steeper: Lanes) -> Solution {
@@ -262,63 +289,88 @@ impl Moments {
     #[inline(always)]
     fn solve_inline(&self, prior: &Prior, longer: Lanes, steeper: Lanes) -> Solution {
         let size = self.cross.len();
-        let mut mean = vec![Lanes::ZERO; size];
-        let mut pull = self.cross.clone();
-        let mut factors = self.gram.clone();
+        let mut numbers = Vec::with_capacity(2 * size + row_start(size));
         for row in 0..size {
-            mean[row] =
-                longer * prior.by_life[row] + steeper * prior.by_steepness[row] + prior.mean[row];
+            let shift = longer * prior.by_life[row] + steeper * prior.by_steepness[row];
+            numbers.push(shift + prior.mean[row]);
+        }
+        numbers.extend_from_slice(&self.cross);
+        for (gram, precision) in self.gram.iter().zip(&prior.precision) {
+            numbers.push(*gram + *precision);
+        }
+        let (mean, rest) = numbers.split_at_mut(size);
+        let (pull, factors) = rest.split_at_mut(size);
+        for row in 0..size {
             let gram = &self.gram[row_start(row)..row_start(row + 1)];
             let mut explained = gram[row] * mean[row];
-            for column in 0..row {
+            for column in self.first_column(row)..row {
                 explained += gram[column] * mean[column];
                 pull[column] = pull[column] - gram[column] * mean[row];
             }
             pull[row] = pull[row] - explained;
-        }
-        for (entry, precision) in factors.iter_mut().zip(&prior.precision) {
-            *entry = *entry + *precision;
         }
         let mut misfit = Lanes::splat(self.square);
         for row in 0..size {
             misfit = misfit - mean[row] * (self.cross[row] + pull[row]);
         }
 
-        let mut scaled = vec![Lanes::ZERO; size];
-        let mut determinant = Lanes::ONE;
-        let mut ln_determinant = Lanes::splat(self.ln_determinant + prior.ln_determinant);
+        let ln_determinant =
+            factorise(factors, size) + (self.ln_determinant + prior.ln_determinant);
         for row in 0..size {
-            let (above, entries) = factors.split_at_mut(row_start(row));
-            let mut pivot = entries[row];
+            let entries = &factors[row_start(row)..row_start(row + 1)];
             let mut rest = pull[row];
-            for column in 0..row {
-                let earlier = &above[row_start(column)..row_start(column + 1)];
-                let mut entry = entries[column];
-                for (ours, theirs) in scaled[..column].iter().zip(earlier) {
-                    entry = entry - *ours * *theirs;
-                }
-                scaled[column] = entry;
-                entries[column] = entry * earlier[column];
-                pivot = pivot - entry * entries[column];
-                rest = rest - entries[column] * pull[column];
+            for (entry, earlier) in entries.iter().zip(&pull[..row]) {
+                rest = rest - *entry * *earlier;
             }
-            entries[row] = Lanes::ONE / pivot;
             pull[row] = rest;
             misfit = misfit - rest * rest * entries[row];
-            determinant = determinant * pivot;
-            if (row + 1) % TERMS == 0 {
-                ln_determinant += determinant.ln();
-                determinant = Lanes::ONE;
-            }
         }
         Solution {
             ln_likelihood: (misfit + ln_determinant) * -0.5,
             misfit,
-            prior_mean: mean,
-            factors,
-            pull,
+            size,
+            numbers,
         }
     }
+}
+
+/// Turns the triangle of A = L·D·Lᵀ into L below the diagonal and 1 / D on it, and returns ln|A|.
+#[inline(always)]
+fn factorise(triangle: &mut [Lanes], size: usize) -> Lanes {
+    // L·D, for the rows at hand. What lies beyond a row's diagonal is never used.
+    let mut scaled = [[Lanes::ZERO; ROWS_AT_ONCE]; MAX_SIGNALS * TERMS];
+    let mut determinant = Lanes::ONE;
+    let mut ln_determinant = Lanes::ZERO;
+    for first in (0..size).step_by(ROWS_AT_ONCE) {
+        for column in 0..first + ROWS_AT_ONCE {
+            let mut entries = [Lanes::ZERO; ROWS_AT_ONCE];
+            for row in 0..ROWS_AT_ONCE {
+                entries[row] = triangle[row_start(first + row) + column];
+            }
+            let diagonal = row_start(column) + column;
+            for (ours, theirs) in scaled.iter().zip(&triangle[row_start(column)..diagonal]) {
+                for row in 0..ROWS_AT_ONCE {
+                    entries[row] = entries[row] - ours[row] * *theirs;
+                }
+            }
+            scaled[column] = entries;
+            if let Some(row) = column.checked_sub(first) {
+                let pivot = scaled[column][row];
+                triangle[diagonal] = Lanes::ONE / pivot;
+                determinant = determinant * pivot;
+            }
+            for row in 0..ROWS_AT_ONCE {
+                if first + row > column {
+                    triangle[row_start(first + row) + column] = entries[row] * triangle[diagonal];
+                }
+            }
+        }
+        if (first + ROWS_AT_ONCE).is_multiple_of(TERMS) {
+            ln_determinant += determinant.ln();
+            determinant = Lanes::ONE;
+        }
+    }
+    ln_determinant
 }
 
 impl Solution {
@@ -330,11 +382,13 @@ impl Solution {
     /// A⁻¹ is the sum of tᵀt / D over the rows t of L⁻¹.
     #[inline(always)]
     fn expect_inline(&self, weight: Lanes, products: &mut [Lanes]) -> Vec<Lanes> {
-        let size = self.pull.len();
-        let mut mean = self.prior_mean.clone();
+        let size = self.size;
+        let (prior_mean, rest) = self.numbers.split_at(size);
+        let (pull, factors) = rest.split_at(size);
+        let mut mean = prior_mean.to_vec();
         let mut inverse = vec![Lanes::ZERO; row_start(size)];
         for row in 0..size {
-            let factors = &self.factors[row_start(row)..row_start(row + 1)];
+            let factors = &factors[row_start(row)..row_start(row + 1)];
             let (above, entries) = inverse.split_at_mut(row_start(row));
             entries[row] = Lanes::ONE;
             for column in 0..row {
@@ -345,7 +399,7 @@ impl Solution {
             }
             for column in 0..=row {
                 let scaled = entries[column] * factors[row];
-                mean[column] += scaled * self.pull[row];
+                mean[column] += scaled * pull[row];
                 add_row(products, column, scaled * weight, entries);
             }
         }

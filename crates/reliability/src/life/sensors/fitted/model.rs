@@ -1,10 +1,14 @@
 //! How well each age at failure explains a course of signals, over all modes and steepnesses.
 
+use std::sync::Arc;
+
+use smallvec::SmallVec;
+
 use super::super::Likelihood;
 use super::course::{Course, Signals};
 use super::marginal::{Basis, Moments, Prior, Solution, Whitened};
-use super::{Mode, Paths, Steepness};
-use crate::math::{LANES, Lanes};
+use super::{MAX_MODES, Mode, Paths, Steepness};
+use crate::math::{LANES, Lanes, vectorised};
 
 /// The steepnesses that are tried lie this many spreads apart, and within these bounds.
 const STEEPNESS_STEP: f64 = 0.7;
@@ -31,6 +35,9 @@ const OVERRUN_LIFE: f64 = 0.02;
 /// A recovery is unusual for this share of a life.
 const RECOVERY_SHOWN: f64 = 0.1;
 
+/// One for each fault mode.
+pub type ByMode<T> = SmallVec<[T; MAX_MODES]>;
+
 /// The steepnesses that are tried, in spreads from the typical one.
 pub fn steepness_nodes() -> Lanes {
     Lanes::from_fn(|lane| (lane as f64 - (LANES - 1) as f64 / 2.0) * STEEPNESS_STEP)
@@ -40,12 +47,15 @@ pub fn steepness_nodes() -> Lanes {
 pub fn ln_sum(batches: &[Lanes]) -> f64 {
     let all = batches.iter().flat_map(|batch| batch.0);
     let top = all.fold(f64::NEG_INFINITY, f64::max);
-    let sums = batches.iter().map(|batch| (*batch - top).exp().sum());
+    let sums = batches
+        .iter()
+        .map(|batch| vectorised!((*batch - top).exp()).sum());
     top + sums.sum::<f64>().ln()
 }
 
 impl Steepness {
     /// For lives that are e^`longer` times the typical one.
+    #[inline(always)]
     pub fn at(&self, longer: Lanes, steeper: Lanes) -> Lanes {
         let factor = (longer * self.power + steeper * self.spread).exp();
         (factor * self.typical).at_least(GENTLEST).at_most(STEEPEST)
@@ -54,6 +64,7 @@ impl Steepness {
 
 impl Mode {
     /// The logarithm of its share times the density of ln life, up to a constant.
+    #[inline(always)]
     pub fn ln_weight(&self, ln_lives: Lanes) -> Lanes {
         let spreads = (ln_lives - self.life.ln()) / self.life_spread;
         (spreads * spreads / LIFE_FREEDOM).ln_1p() * (-0.5 * (LIFE_FREEDOM + 1.0))
@@ -93,7 +104,7 @@ impl Hypotheses {
 #[derive(Clone, Debug)]
 pub struct Scan {
     age: f64,
-    lives: Vec<f64>,
+    lives: Arc<[f64]>,
     ln_values: Vec<f64>,
     /// The least misfit for each observation. About 1 if the model holds.
     pub misfit: f64,
@@ -107,12 +118,19 @@ pub struct Scan {
 pub struct Model {
     pub paths: Paths,
     priors: Vec<Prior>,
+    /// For each mode, the logarithms of its steepnesses' shares.
+    ln_shares: Vec<Lanes>,
 }
 
 impl Model {
     pub fn new(paths: Paths) -> Self {
         let priors = paths.modes.iter().map(Prior::new).collect();
-        Self { paths, priors }
+        let shares = paths.modes.iter().map(|mode| Lanes(mode.steepness_shares));
+        Self {
+            ln_shares: shares.map(Lanes::ln).collect(),
+            paths,
+            priors,
+        }
     }
 
     pub fn whiten<'a>(&self, course: &'a Course) -> Whitened<'a> {
@@ -121,38 +139,47 @@ impl Model {
 
     pub fn moments(&self, whitened: &Whitened, hypotheses: &Hypotheses) -> Moments {
         let longer = hypotheses.ln_lives - self.paths.life.ln();
-        let steepness = self.paths.steepness.at(longer, hypotheses.steeper);
-        whitened.moments(hypotheses.ln_lives.exp(), steepness)
+        let steepness = vectorised!(self.paths.steepness.at(longer, hypotheses.steeper));
+        whitened.moments(vectorised!(hypotheses.ln_lives.exp()), steepness)
     }
 
     /// One solution for each mode. Its likelihood is weighted by the mode's chance, given the life.
-    pub fn solve(&self, moments: &Moments, hypotheses: &Hypotheses) -> Vec<Solution> {
+    pub fn solve(&self, moments: &Moments, hypotheses: &Hypotheses) -> ByMode<Solution> {
         let Hypotheses { ln_lives, steeper } = *hypotheses;
+        let mut solutions = ByMode::new();
+        for (mode, prior) in self.paths.modes.iter().zip(&self.priors) {
+            solutions.push(moments.solve(prior, mode.longer(ln_lives), steeper));
+        }
+        if solutions.len() > 1 {
+            vectorised!(self.weigh_modes(&mut solutions, ln_lives));
+        }
+        solutions
+    }
+
+    #[inline(always)]
+    fn weigh_modes(&self, solutions: &mut [Solution], ln_lives: Lanes) {
         let mut total = Lanes::ZERO;
-        for mode in &self.paths.modes {
-            total += mode.ln_weight(ln_lives).exp();
+        for (solution, mode) in solutions.iter_mut().zip(&self.paths.modes) {
+            let ln_weight = mode.ln_weight(ln_lives);
+            solution.ln_likelihood += ln_weight;
+            total += ln_weight.exp();
         }
         let ln_total = total.ln();
-        let modes = self.paths.modes.iter().zip(&self.priors);
-        modes
-            .map(|(mode, prior)| {
-                let mut solution = moments.solve(prior, mode.longer(ln_lives), steeper);
-                solution.ln_likelihood += mode.ln_weight(ln_lives) - ln_total;
-                solution
-            })
-            .collect()
+        for solution in solutions {
+            solution.ln_likelihood += -ln_total;
+        }
     }
 
     /// For each mode, ln p(course, mode, steepness | life) from the solutions for one life.
-    pub fn ln_joint(&self, solutions: &[Solution]) -> Vec<Lanes> {
-        let modes = solutions.iter().zip(&self.paths.modes);
+    pub fn ln_joint(&self, solutions: &[Solution]) -> ByMode<Lanes> {
+        let modes = solutions.iter().zip(&self.ln_shares);
         modes
-            .map(|(solution, mode)| solution.ln_likelihood + Lanes(mode.steepness_shares).ln())
+            .map(|(solution, ln_shares)| solution.ln_likelihood + *ln_shares)
             .collect()
     }
 
     /// The solutions for all the steepnesses at one life.
-    pub fn solve_life(&self, whitened: &Whitened, life: f64) -> Vec<Solution> {
+    pub fn solve_life(&self, whitened: &Whitened, life: f64) -> ByMode<Solution> {
         let hypotheses = Hypotheses::of_life(life);
         self.solve(&self.moments(whitened, &hypotheses), &hypotheses)
     }
@@ -168,7 +195,7 @@ impl Model {
         let mut scan = Scan {
             age,
             ln_values: vec![0.0; lives.len()],
-            lives,
+            lives: lives.into(),
             misfit: f64::INFINITY,
             progress: self.progress(course).unwrap_or(0.0),
             has_just_recovered: course.recovery.is_some_and(is_recent),
