@@ -13,6 +13,8 @@ use engine::policy::{Costs, fixed_age};
 use engine::time::Time;
 use engine::{Engine, WatchStart};
 use reliability::life::fit::{Fit, Record};
+use reliability::life::sensors::{Likelihood, Readings, Sensors};
+use reliability::life::{PartReadings, Posterior};
 
 /// As for the peers, the fastest turn within this time counts.
 const BUDGET: Duration = Duration::from_secs(1);
@@ -38,6 +40,12 @@ enum Request {
         times: Vec<f64>,
         failed: Vec<bool>,
         entries: Vec<f64>,
+    },
+    SensorForecast {
+        config: String,
+        ages: Vec<f64>,
+        /// For each sensor, one at each age.
+        readings: Vec<Vec<f64>>,
     },
 }
 
@@ -109,5 +117,60 @@ pub fn probe(request: &str) -> Result<Value, Box<dyn Error>> {
                 |life| json!({ "seconds": seconds, "shape": life.shape, "scale": life.scale }),
             )?
         }
+        Request::SensorForecast {
+            config,
+            ages,
+            readings,
+        } => sensor_forecast(&Config::parse(&config, &[])?, &ages, &readings)?,
+    })
+}
+
+/// From the periods of the config's first part to its remaining life.
+fn sensor_forecast(
+    config: &Config,
+    ages: &[f64],
+    values: &[Vec<f64>],
+) -> Result<Value, Box<dyn Error>> {
+    let kind = config.model(None)?.machine().part_type(0);
+    let sensors = kind.sensors.as_ref().ok_or("the part has no sensors")?;
+    let mut part = PartReadings::default();
+    for (turn, age) in ages.iter().enumerate() {
+        for (sensor, values) in values.iter().enumerate() {
+            part.of_sensors(sensors)
+                .add(sensors, sensor, *age, values[turn], &[]);
+        }
+    }
+    let age = *ages.last().ok_or("there are no readings")?;
+    let posterior = Posterior::prior(kind);
+    let (remaining_life, seconds) = timed(|| {
+        // A copy, since readings keep their likelihoods.
+        let state = part.clone().state(kind, &posterior, age);
+        state.times_to_fall(kind, &posterior, [0.9, 0.5, 0.1])
+    });
+    let readings = part.of_sensors(sensors);
+    let signals = (0..values.len()).map(|sensor| describe_signal(sensors, readings, sensor));
+    let lives = Likelihood::grid(readings.newest_age(), sensors.typical_life);
+    let ln_likelihoods = readings.likelihoods(sensors).iter().map(|likelihood| {
+        let ln_values = lives.iter().map(|life| likelihood.ln_at(*life));
+        Value::from_iter(ln_values)
+    });
+    Ok(json!({
+        "seconds": seconds,
+        "remaining_life": remaining_life,
+        "signals": Value::from_iter(signals),
+        "lives": lives,
+        "ln_likelihoods": Value::from_iter(ln_likelihoods),
+    }))
+}
+
+/// What a forecast starts from.
+fn describe_signal(sensors: &Sensors, readings: &Readings, sensor: usize) -> Value {
+    let signal = &readings.signals()[sensor];
+    let periods = readings.periods(sensors, sensor);
+    let periods = periods.map(|period| json!([period.age, period.value, period.count]));
+    json!({
+        "normal": signal.normal(),
+        "deviation": signal.deviation(),
+        "periods": Value::from_iter(periods),
     })
 }

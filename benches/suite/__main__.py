@@ -5,7 +5,19 @@ import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from . import cluster, disk, grouped, growth, selective, service, solvers, trees
+from . import (
+    cluster,
+    disk,
+    grouped,
+    growth,
+    selective,
+    sensors_fit,
+    sensors_forecast,
+    sensors_load,
+    service,
+    solvers,
+    trees,
+)
 from .measure import Row
 
 
@@ -18,6 +30,9 @@ def main() -> None:
         "grouped": grouped.compare,
         "selective": selective.measure,
         "intake": service.intake,
+        "sensor-load": sensors_load.measure,
+        "sensor-forecast": sensors_forecast.compare,
+        "sensor-fit": lambda folder: sensors_fit.compare(folder, options.turbofans),
         "latency": service.latency,
         "threads": growth.threads,
         "memory": lambda folder: growth.fleet(folder, options.systems),
@@ -28,6 +43,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="benches/run")
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)} (default: all)")
     parser.add_argument("--trees", type=Path, help="a folder of Open-PSA files (default: SCRAM's own examples)")
+    parser.add_argument("--turbofans", type=Path, help="a folder with C-MAPSS FD004 (default: a simulated fleet)")
     parser.add_argument("--systems", type=int, default=1_000_000, help="the largest fleet (default: a million)")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(parts):
