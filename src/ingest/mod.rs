@@ -4,6 +4,7 @@ mod config;
 pub mod dates;
 pub mod file;
 pub mod mqtt;
+mod quality;
 
 pub use config::load_config;
 

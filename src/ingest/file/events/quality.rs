@@ -5,24 +5,14 @@ use std::collections::BTreeSet;
 use crate::ingest::file::columns::quoted;
 use crate::ingest::file::names::plain;
 use crate::ingest::file::table::Table;
+use crate::ingest::quality::is_good_word;
 use reliability::text::problem::{Problem, quote};
-
-/// OPC's qualities start with one of these, such as `Good_LocalOverride` or `BadNoData`.
-const GOOD: [&str; 5] = ["good", "ok", "valid", "true", "gut"];
-#[rustfmt::skip]
-const BAD: [&str; 11] = [
-    "bad", "uncertain", "questionable", "doubtful", "suspect", "invalid", "false", "error", "stale",
-    "schlecht", "unsicher",
-];
 
 /// `None` for a code, or a word of the plant's own.
 pub fn meaning(cell: &str) -> Option<bool> {
-    let word = plain(cell);
-    let is_among = |starts: &[&str]| starts.iter().any(|start| word.starts_with(start));
     match cell {
         "" => Some(true),
-        _ if is_among(&GOOD) => Some(true),
-        _ => is_among(&BAD).then_some(false),
+        _ => is_good_word(&plain(cell)),
     }
 }
 

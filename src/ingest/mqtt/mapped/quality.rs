@@ -4,6 +4,7 @@ use std::ops::RangeInclusive;
 
 use serde_json::Value;
 
+use crate::ingest::quality::is_good_word;
 use engine::config::{Input, Protocol};
 use engine::syntax::scalar;
 use engine::{Discard, Reason};
@@ -16,21 +17,6 @@ const SPARKPLUG_GOOD: RangeInclusive<i128> = 192..=255;
 /// From here on, OPC UA's status codes are uncertain or bad. As signed numbers, the bad ones are
 /// negative.
 const OPC_UA_UNCERTAIN: i128 = 0x4000_0000;
-
-const GOOD_WORDS: [&str; 4] = ["good", "ok", "true", "valid"];
-const BAD_WORDS: [&str; 7] = [
-    "bad",
-    "uncertain",
-    "false",
-    "error",
-    "stale",
-    "invalid",
-    "questionable",
-];
-
-fn starts_with_any(text: &str, words: &[&str]) -> bool {
-    words.iter().any(|word| text.starts_with(word))
-}
 
 #[derive(Clone)]
 pub enum Quality {
@@ -64,9 +50,11 @@ impl Quality {
             (None, Some(code)) if code == 1 || SPARKPLUG_GOOD.contains(&code) => true,
             (None, Some(1..OPC_UA_UNCERTAIN)) => return Some(Self::Assumed(quote(&text))),
             (None, Some(_)) => false,
-            (None, None) if starts_with_any(&text, &BAD_WORDS) => false,
-            (None, None) if text.is_empty() || starts_with_any(&text, &GOOD_WORDS) => true,
-            (None, None) => return Some(Self::Assumed(quote(&text))),
+            (None, None) if text.is_empty() => true,
+            (None, None) => match is_good_word(&text) {
+                Some(is_good) => is_good,
+                None => return Some(Self::Assumed(quote(&text))),
+            },
         };
         Some(if is_good {
             Self::Good

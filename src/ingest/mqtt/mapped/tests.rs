@@ -165,7 +165,7 @@ fn a_tags_own_quality_and_time_go_before_the_batchs() {
 
 #[test]
 fn a_word_for_trouble_is_no_good_quality() {
-    for word in ["error", "STALE", "Invalid"] {
+    for word in ["error", "STALE", "Invalid", "Suspect", "schlecht"] {
         let payload = format!(r#"{{"v": 1, "q": "{word}"}}"#);
         check(
             READING,
