@@ -27,50 +27,54 @@ impl Evaluation {
     /// Makes the first visit of the work say all that is due: the held parts too, and now if the
     /// system is down or a limit is passed.
     pub(super) fn settle_next_visit(&self, advice: &mut Advice, latch: Option<&Latch>) {
-        let names = latch.iter().flat_map(|latch| &latch.parts);
-        let held: Vec<usize> = names
-            .filter_map(|name| self.model.machine().find_part(name))
-            .collect();
         let is_urgent = self.situation.has_failed || !self.past_limit.is_empty();
         let ordered = latch.and_then(|latch| self.if_still_ahead(latch.visit?));
-        let mut own = advice.work.first().filter(|_| !advice.replace.is_empty());
-        // A visit that was ordered can be brought forward, but is not put off.
-        let is_put_off =
-            (own.zip(ordered.as_ref())).is_some_and(|(own, ordered)| self.is_later(own, ordered));
-        if is_put_off && !is_urgent {
-            own = None;
-        }
-        let is_own = own.is_some();
-        let mut only_held = held.clone();
-        if is_own || is_urgent {
-            only_held.retain(|part| !advice.replace.contains(part));
+        let first = if is_urgent {
+            Some(self.visit_now())
+        } else if self.keeps_own_visit(advice, ordered.as_ref()) {
+            None
         } else {
             advice.replace.clear();
-        }
-        if !only_held.is_empty() && !self.situation.has_failed {
-            let names = words::list(&self.names(only_held.iter().copied()));
-            let before = if advice.replace.is_empty() {
-                ""
-            } else {
-                &advice.reason
-            };
-            let reason = format!("{before} Changing {names} {HELD_PARTS}");
-            advice.reason = reason.trim_start().to_owned();
-        }
-        advice.replace.extend(&only_held);
-        advice.replace.sort_unstable();
+            Some(ordered.unwrap_or_else(|| self.next_chance()))
+        };
+        self.add_held_parts(advice, latch);
         if advice.replace.is_empty() {
             return;
         }
-        if is_urgent {
-            lead_with(advice, self.visit_now(Vec::new()));
-        } else if !is_own {
-            lead_with(advice, ordered.unwrap_or_else(|| self.next_chance()));
+        if let Some(first) = first {
+            lead_with(advice, first);
         }
         advice.work[0].parts.clone_from(&advice.replace);
         if !self.situation.has_failed {
             advice.tau = Some(advice.work[0].tau);
         }
+    }
+
+    /// Whether the rule itself asks for a visit, in time. One that was ordered can be brought
+    /// forward, but is not put off.
+    fn keeps_own_visit(&self, advice: &Advice, ordered: Option<&Visit>) -> bool {
+        let own = advice.work.first().filter(|_| !advice.replace.is_empty());
+        own.is_some_and(|own| !ordered.is_some_and(|ordered| self.is_later(own, ordered)))
+    }
+
+    /// Puts the held parts back on the list, and says why for those that the rule left off.
+    fn add_held_parts(&self, advice: &mut Advice, latch: Option<&Latch>) {
+        let names = latch.iter().flat_map(|latch| &latch.parts);
+        let only_held: Vec<usize> = names
+            .filter_map(|name| self.model.machine().find_part(name))
+            .filter(|part| !advice.replace.contains(part))
+            .collect();
+        if !only_held.is_empty() && !self.situation.has_failed {
+            let names = words::list(&self.names(only_held.iter().copied()));
+            let sentence = format!("Changing {names} {HELD_PARTS}");
+            advice.reason = if advice.replace.is_empty() {
+                sentence
+            } else {
+                format!("{} {sentence}", advice.reason)
+            };
+        }
+        advice.replace.extend(only_held);
+        advice.replace.sort_unstable();
     }
 
     /// What is kept of the visit that a `replace` asks for.
@@ -102,7 +106,7 @@ impl Evaluation {
         let stops = self.situation.stops.as_ref().filter(|_| !self.is_at_stop());
         match stops.and_then(|stops| stops.next_after(self.at)) {
             Some(stop) => self.visit_at(stop.start, true),
-            None => self.visit_now(Vec::new()),
+            None => self.visit_now(),
         }
     }
 
@@ -114,12 +118,8 @@ impl Evaluation {
         }
     }
 
-    fn visit_now(&self, parts: Vec<usize>) -> Visit {
-        Visit {
-            parts,
-            tau: 0.0,
-            stop: self.is_at_stop().then_some(self.at),
-        }
+    fn visit_now(&self) -> Visit {
+        self.visit_at(self.at, self.is_at_stop())
     }
 
     pub fn is_at_stop(&self) -> bool {
@@ -145,17 +145,13 @@ impl Evaluation {
         let due = ordered
             .filter(|_| last.decision != Verdict::Continue)
             .map(|work| {
+                let mut visit = match work.due.map(Moment::time).filter(|due| *due > self.at) {
+                    Some(due) => self.visit_at(due, work.at_stop),
+                    None => self.visit_now(),
+                };
                 let parts = work.components.iter();
-                let visit =
-                    self.visit_now(parts.filter_map(|name| model.find_part(name)).collect());
-                match work.due.map(Moment::time).filter(|due| *due > self.at) {
-                    Some(due) => Visit {
-                        tau: self.timeline.between(self.at, due) * self.usage,
-                        stop: work.at_stop.then_some(due),
-                        ..visit
-                    },
-                    None => visit,
-                }
+                visit.parts = parts.filter_map(|name| model.find_part(name)).collect();
+                visit
             });
         let span =
             Some(self.timeline.between(self.at, until) * self.usage).filter(|span| *span > 0.0);
