@@ -14,7 +14,7 @@ use crate::time::Time;
 
 /// A snapshot is only a cache of the log. One from another release, or with another number here, is
 /// not used.
-pub(super) const SNAPSHOT_LAYOUT: u32 = 5;
+pub(super) const SNAPSHOT_LAYOUT: u32 = 7;
 
 /// What a snapshot or a stored checkpoint is valid for.
 #[derive(PartialEq, Serialize, Deserialize)]

@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 use serde::{Deserialize, Serialize};
 
 use super::signal::{Entry, Reading};
-use super::{Likelihood, Period, Sensors, Signal, to_limit};
+use super::{Likelihood, Period, Sensors, Signal, fast_rise, to_limit};
 
 /// When a sensor has this many periods, all the part's periods double in length.
 const MAX_PERIODS: usize = 64;
@@ -164,15 +164,20 @@ impl Readings {
     }
 
     /// What the readings say of the age at failure: one likelihood from a fit, or else one for each
-    /// sensor that has a limit and enough readings, and has not been left behind.
+    /// sensor that has a limit and enough readings, and has not been left behind, and one more for
+    /// each that rises fast.
     pub fn likelihoods(&self, sensors: &Sensors) -> &[Likelihood] {
         self.likelihoods.0.get_or_init(|| match sensors.paths() {
             Some(fitted) => fitted.likelihood(sensors, self).into_iter().collect(),
             None => {
                 let lives = Likelihood::grid(self.newest_age, sensors.typical_life).into();
-                (0..self.signals.len())
-                    .filter_map(|sensor| to_limit::likelihood(sensors, self, sensor, &lives))
-                    .collect()
+                let mut all = Vec::with_capacity(self.signals.len());
+                for sensor in 0..self.signals.len() {
+                    let of_paths = to_limit::likelihood(sensors, self, sensor, &lives);
+                    let of_rise = fast_rise::likelihood(sensors, self, sensor);
+                    all.extend(of_paths.into_iter().chain(of_rise));
+                }
+                all.into()
             }
         })
     }

@@ -2,9 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::fast_rise::FINEST_STEP;
 use super::level::LevelAlarm;
 use super::median::Sorted;
 use super::periods::Periods;
+use super::recent::Recent;
 use super::strays::StrayFilter;
 use super::stuck::Repeats;
 use super::{Direction, Sensor, Sensors};
@@ -53,6 +55,8 @@ pub struct Signal {
     /// The part's age at the last sign of life. Negative if that came before its fitting.
     heard: Option<f64>,
     pub(super) periods: Periods,
+    /// Kept only where the forecast goes by limits.
+    pub(super) recent: Recent,
     strays: StrayFilter,
     repeats: Repeats,
     normal: Option<f64>,
@@ -154,6 +158,9 @@ impl Signal {
         let Some(entering) = entering else {
             return Entry::HeldBack;
         };
+        if sensors.paths().is_none() && !sensor.limits.is_empty() {
+            (self.recent).add(entering, FINEST_STEP * sensors.typical_life);
+        }
         let closed_period = self.periods.add(entering, period);
         if closed_period || self.periods.closed() == 0 || self.normal.is_none() {
             self.update_normal(sensors, sensor);

@@ -60,8 +60,8 @@ const MISSED_PERIODS: f64 = 3.0;
 
 /// A new part runs in for this share of a typical life. A rise between these shares of the way to
 /// the limit is then no sign of wear.
-const RUNNING_IN: f64 = 0.02;
-const RUNNING_IN_RISE: std::ops::Range<f64> = 0.05..0.5;
+pub(super) const RUNNING_IN: f64 = 0.02;
+pub(super) const RUNNING_IN_RISE: std::ops::Range<f64> = 0.05..0.5;
 
 /// A period counts as at most this far from the normal. More would only look like more noise.
 const FARTHEST_LEVEL: f64 = 1.5;
