@@ -189,12 +189,24 @@ impl Schedule<'_> {
         if let Some(visit) = self.visit_in(slot) {
             return Some(visit);
         }
-        let is_far = slot.to_stop > self.horizon;
-        match self.first_at_stop(urgent.tau, until) {
-            Some(visit) if !is_far => Some(visit),
-            _ if !is_far && urgent.tau + slot.to_stop > until => None,
-            _ => Some(urgent),
+        (self.first_at_stop(urgent.tau, until)).or_else(|| self.first_past_stops(urgent.tau, until))
+    }
+
+    /// For work that can wait for a stop, where no stop up to `until` finds it worth doing: the
+    /// first tick behind a stop from which it cannot wait for the next.
+    fn first_past_stops(&mut self, mut after: f64, until: f64) -> Option<Visit> {
+        let stops = self.stops?;
+        for _ in 0..NEAR_STOPS {
+            let start = self.stop_after(after)?.stop?;
+            after = stops.age_until(stops.calendar.on_at(start)?.end);
+            let found = self.first_tick(after, until.min(after + self.tick), |schedule, ahead| {
+                schedule.visit_in(schedule.slot_at(ahead, None))
+            });
+            if found.is_some() || after > until {
+                return found;
+            }
         }
+        None
     }
 
     /// The chance of a breakdown if the visit is put off until the next stop, and that span.

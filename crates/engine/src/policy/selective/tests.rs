@@ -409,6 +409,42 @@ fn only_the_bearing_that_wears_is_changed() {
     assert_eq!(listed(&mut bench, 3400.0), "de");
 }
 
+/// Paying 2,500 to save a share of 12,000 needs a risk of a fifth. Here it is below a thousandth.
+#[test]
+fn no_stoppage_is_ordered_for_a_small_risk_just_before_a_stop() {
+    let text = r#"[types.bearing]
+        shape = 2.5
+        mean_life = 30000
+        price = 300
+        sensors.velocity.limit = 7.1
+        [models.m]
+        components = { de = "bearing", nde = "bearing" }
+        tick = 24
+        discover = "s"
+        policy.kind = "selective"
+        cost = { visit = 400, stoppage = 2500, breakdown = 12000 }
+        stops = [{ from = 2026-01-04T06:00:00, lasts = 12, every = 720 }]
+        lead_time = 168"#;
+    for last in [3.2, 3.5, 3.8] {
+        let mut bench = Bench::of_config(Config::parse(text, &[]).unwrap().into());
+        let levels = [2.1, 2.0, 2.2, 2.1, 2.0, 2.1, 2.3, 2.6, 3.1, last];
+        for (month, level) in (0..).zip(levels) {
+            let now = 730.0 * f64::from(month) + 1.0;
+            let readings = [
+                format!("{now} de indicator {level}"),
+                format!("{now} nde indicator 1.8"),
+            ];
+            bench.send(now, &[&readings[0], &readings[1]]);
+        }
+        bench.at(7280.0);
+        for decision in &bench.decisions {
+            let first = decision.work.iter().flatten().next();
+            let is_ordered = decision.decision == Verdict::Replace;
+            assert!(!is_ordered || first.unwrap().at_stop, "{}", decision.reason);
+        }
+    }
+}
+
 #[test]
 fn the_workload_repeats_replacements() {
     let bench = pump(PLAIN_COSTS);
