@@ -162,7 +162,14 @@ impl Evaluation {
     /// reported stay those of the age.
     fn advise_before_readings(&self) -> Option<Advice> {
         let Model { rule, setting, .. } = &*self.model;
-        let machine = &setting.machine;
+        let presumed = self.presumed_situation();
+        let mut forecast = Forecast::new(&setting.machine, &presumed.parts, &presumed.posteriors);
+        rule.advise(setting, &presumed, &mut forecast)
+    }
+
+    /// With the parts that await their readings taken as sound.
+    pub(super) fn presumed_situation(&self) -> Situation {
+        let machine = self.model.machine();
         let mut presumed = self.situation.clone();
         for &part in &self.awaiting_readings {
             let posterior = &presumed.posteriors[machine.parts[part].kind];
@@ -171,8 +178,7 @@ impl Evaluation {
                 presumed.parts[part] = sound;
             }
         }
-        let mut forecast = Forecast::new(machine, &presumed.parts, &presumed.posteriors);
-        rule.advise(setting, &presumed, &mut forecast)
+        presumed
     }
 
     /// A part past its limit must be out now, whatever the rule says, and without waiting for its

@@ -155,7 +155,7 @@ impl Evaluation {
             });
         let span =
             Some(self.timeline.between(self.at, until) * self.usage).filter(|span| *span > 0.0);
-        (model.rule).workload(&model.setting, &self.situation, due, span?)
+        (model.rule).workload(&model.setting, &self.presumed_situation(), due, span?)
     }
 
     pub(super) fn time_of(&self, visit: &Visit) -> Option<Moment> {

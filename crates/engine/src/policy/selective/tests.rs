@@ -446,6 +446,29 @@ fn no_stoppage_is_ordered_for_a_small_risk_just_before_a_stop() {
 }
 
 #[test]
+fn the_workload_presumes_a_newly_sensed_part_sound_as_the_decision_does() {
+    let text = r#"[types.bearing]
+        shape = 2.5
+        mean_life = 30000
+        price = 300
+        sensors.velocity.limit = 7.1
+        [models.m]
+        components = { de = "bearing" }
+        tick = 24
+        policy.kind = "selective"
+        cost = { visit = 400, breakdown = 12000 }
+        [systems.s]
+        model = "m"
+        installed = 2023-01-01"#;
+    let bench = Bench::of_config(Config::parse(text, &[]).unwrap().into());
+    let decision = &bench.decisions[0];
+    let evaluation = (bench.engine).view(bench.engine.find("s").unwrap(), hour(0.0));
+    let workload = evaluation.workload(decision, hour(100_000.0)).unwrap();
+    assert_eq!(decision.decision, Verdict::Continue);
+    assert_eq!(Some(workload.visits[0].tau), decision.tau);
+}
+
+#[test]
 fn the_workload_repeats_replacements() {
     let bench = pump(PLAIN_COSTS);
     let evaluation = bench
