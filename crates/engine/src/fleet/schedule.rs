@@ -83,6 +83,8 @@ impl System {
                 if let Some(trigger) = trigger_of(change) {
                     self.request(trigger);
                     self.note_change(event.at, trigger);
+                } else if self.ends_published_silence(&event) {
+                    self.request(Trigger::Indicator);
                 } else if self.has_reached_tick(event.at) {
                     self.request(Trigger::Tick);
                 }

@@ -4,7 +4,7 @@ use reliability::life::sensors::Signal;
 
 use super::System;
 use crate::decision::{SensorReading, Warning, WarningKind};
-use crate::fold::SensorState;
+use crate::fold::{ResolvedEvent, SensorState};
 use crate::time::Time;
 
 impl System {
@@ -53,6 +53,30 @@ impl System {
         };
         let likelihoods = readings.likelihoods(sensors);
         likelihoods.iter().any(|likelihood| likelihood.is_unusual)
+    }
+
+    /// Whether this reading, from before the last decision, has made that decision's `silent`
+    /// untrue. A gateway that sends what it has buffered shows no gap from one reading to the next.
+    pub(super) fn ends_published_silence(&self, event: &ResolvedEvent) -> bool {
+        let Some(last) = self.last.as_ref().filter(|last| !last.warnings.is_empty()) else {
+            return false;
+        };
+        let Some(at) = last.at.map(|at| at.time()).filter(|at| *at >= event.at) else {
+            return false;
+        };
+        let (Some(part), Some(name)) = (event.target.part(), event.sensor_name(&self.model)) else {
+            return false;
+        };
+        let silent = Warning {
+            kind: WarningKind::Silent,
+            part: self.model.machine().parts[part].name.clone(),
+            sensor: Some(name.into()),
+        };
+        let mut states = self.state().sensors(at, &self.context()).into_iter();
+        let state = states.find(|state| state.part == part && state.sensor.name == name);
+        let wait = state.and_then(|state| state.until_silent);
+        last.warnings.contains(&silent.to_string())
+            && wait.is_some_and(|wait| wait > self.slack(at))
     }
 
     /// When the next sensor goes silent, after the last evaluation, if no event comes.

@@ -109,6 +109,19 @@ fn silence_brings_its_own_evaluation_and_so_does_its_end() {
 }
 
 #[test]
+fn buffered_readings_end_a_silence_as_they_catch_up() {
+    let mut bench = pump("");
+    run(&mut bench, 1..=5, 2.0);
+    bench.at(60.0);
+    for at in 6..=60 {
+        let value = 2.0 + 0.1 * f64::from(at).sin();
+        bench.arrive(60.0, vec![named(at, Some("a"), "velocity", value)]);
+    }
+    let published = bench.decisions.last().unwrap();
+    assert_eq!(published.warnings, ["silent:b/velocity"]);
+}
+
+#[test]
 fn a_name_that_the_type_lacks_is_discarded() {
     let events = vec![
         named(1, Some("a"), "velocty", 2.0),
