@@ -25,6 +25,9 @@ const LIVES: std::ops::RangeInclusive<f64> = 1e-30..=1e30;
 /// A table of survival ends at its first chance below this.
 const NONE_LEFT: f64 = 1e-9;
 
+/// The share of parts that outlast their `l10`.
+const OUTLASTING_L10: f64 = 0.9;
+
 /// The weakest prior, in failures.
 const MIN_STRENGTH: f64 = 1e-6;
 
@@ -54,6 +57,8 @@ pub struct TypeKeys {
     survival: Option<Vec<(f64, f64)>>,
     mean_life: Option<f64>,
     scale: Option<f64>,
+    /// The age that 90% of such parts outlast: a catalogue's L10, or B10.
+    l10: Option<f64>,
     prior_strength: Option<f64>,
     #[serde(default)]
     learning: Learning,
@@ -151,7 +156,7 @@ impl TypeKeys {
 
     fn check_keys_fit(&self) -> Result<(), KeyProblem> {
         use Distribution::{DiscreteWeibull, Gamma, Table, Weibull};
-        let keys: [(&str, bool, &[Distribution]); 7] = [
+        let keys: [(&str, bool, &[Distribution]); 8] = [
             ("p", self.p.is_some(), &[DiscreteWeibull]),
             ("survival", self.survival.is_some(), &[Table]),
             (
@@ -161,6 +166,7 @@ impl TypeKeys {
             ),
             ("scale", self.scale.is_some(), &[Weibull, Gamma]),
             ("mean_life", self.mean_life.is_some(), &[Weibull, Gamma]),
+            ("l10", self.l10.is_some(), &[Weibull]),
             ("condition", self.condition.is_some(), &[Weibull]),
             (
                 "prior_strength",
@@ -221,7 +227,7 @@ impl TypeKeys {
         };
         let is_gamma = self.distribution == Distribution::Gamma;
         let p = self.p.filter(|p| *p >= 1e-12 && *p < 1.0);
-        let scale = match (self.mean_life, self.scale) {
+        let scale = match (self.mean_life, self.scale, self.l10) {
             _ if self.distribution == Distribution::Table => return self.table(),
             // (1 - p)^(t^shape) is a Weibull survival.
             _ if self.distribution == Distribution::DiscreteWeibull => {
@@ -234,17 +240,25 @@ impl TypeKeys {
                 };
                 life("p", (-(-p.ok_or_else(missing)?).ln_1p()).powf(-1.0 / shape))?
             }
-            (Some(mean), None) if is_gamma => life("mean_life", mean)? / shape,
-            (Some(mean), None) => life("mean_life", mean)? / gamma(1.0 + 1.0 / shape),
-            (None, Some(scale)) => life("scale", scale)?,
-            (None, None) => {
+            (Some(mean), None, None) if is_gamma => life("mean_life", mean)? / shape,
+            (Some(mean), None, None) => life("mean_life", mean)? / gamma(1.0 + 1.0 / shape),
+            (None, Some(scale), None) => life("scale", scale)?,
+            (None, None, Some(l10)) => life("l10", l10)? / (-OUTLASTING_L10.ln()).powf(1.0 / shape),
+            (None, None, None) => {
                 return Err(KeyProblem::new(
                     "mean_life",
                     "the type has no life",
-                    "give mean_life or scale",
+                    "give mean_life, l10 or scale",
                 ));
             }
-            (Some(_), Some(_)) => {
+            (.., Some(_)) => {
+                return Err(KeyProblem::new(
+                    "l10",
+                    "mean_life or scale is given too",
+                    "keep one of them",
+                ));
+            }
+            (Some(_), Some(_), None) => {
                 return Err(KeyProblem::new(
                     "scale",
                     "mean_life is given too",

@@ -113,3 +113,14 @@ fn a_model_past_the_limit_of_parts_is_refused() {
         error(&PLAIN.replace("seal = \"seal\"", &parts.join(", ")), &[]).contains("5001 parts")
     );
 }
+
+#[test]
+fn a_tenth_of_the_parts_fail_by_their_l10() {
+    let text = crate::testing::PLAIN.replace("mean_life = 900", "l10 = 900");
+    let config = super::Config::parse(&text, &[]).unwrap();
+    // For the shape 2, the mean is √π / 2 times the scale, and L10 is √(ln(10/9)) times it.
+    let mean = 900.0 * 0.886_226_925 / 0.324_592_846;
+    let found = config.types[0].candidates[0].curve.mean_life(1.0);
+    assert!((found / mean - 1.0).abs() < 1e-8, "{found}");
+    assert!(super::Config::parse(&text, &["types.seal.scale=5".to_owned()]).is_err());
+}
