@@ -65,7 +65,16 @@ pub fn event(
         None => fill("sensor", input.sensor.as_ref(), captures)?,
         stated => stated,
     };
+    event.sensor = event.sensor.map(|name| renamed(input, name));
     Ok(event)
+}
+
+fn renamed(input: &Input, sensor: String) -> String {
+    if input.sensors.is_empty() {
+        return sensor;
+    }
+    let ours = input.sensors.get(&sensor.to_lowercase());
+    ours.cloned().unwrap_or(sensor)
 }
 
 /// By the input's key, or else by the capture of that name.

@@ -77,7 +77,13 @@ fn tags<'a>(
     };
     match payload.value.pointer(each) {
         Some(Value::Array(tags)) => Ok(tags.iter().map(|tag| ("", tag)).collect()),
-        Some(Value::Object(tags)) => Ok(tags.iter().map(|(key, tag)| (&**key, tag)).collect()),
+        Some(Value::Object(tags)) => {
+            // The batch's own time and quality may stand among its readings.
+            let own = [&input.time, &input.quality].map(|pointer| find(&payload.value, pointer));
+            let is_own = |tag: &Value| own.iter().flatten().any(|own| std::ptr::eq(*own, tag));
+            let tags = tags.iter().filter(|(_, tag)| !is_own(tag));
+            Ok(tags.map(|(key, tag)| (&**key, tag)).collect())
+        }
         _ => {
             let why = format!("the payload has no list at {}", quote(each));
             Err(Box::new(Item::Skip(why)))

@@ -1,5 +1,6 @@
 //! The text of a suggested input, with captures for the names that the config knows.
 
+use std::collections::BTreeSet;
 use std::fmt::Write;
 
 use serde_json::Value;
@@ -10,6 +11,9 @@ use engine::syntax::scalar;
 
 /// What parts the words of a tag's name. A hyphen is usually inside one, as in `pump-1`.
 const SEPARATORS: [char; 5] = ['.', '/', '_', ':', ' '];
+
+/// A line lists at most so many names.
+const MAX_NAMES: usize = 16;
 
 pub struct Block<'a> {
     config: &'a Config,
@@ -44,7 +48,8 @@ impl<'a> Block<'a> {
     pub fn add_topic(&mut self, topic: &str) {
         let mut levels = Vec::new();
         for level in topic.split('/') {
-            levels.push(match self.capture(level) {
+            let capture = self.capture(level).or_else(|| self.capture_device(level));
+            levels.push(match capture {
                 Some(capture) => capture,
                 None if level.contains(is_special) => "+".to_owned(),
                 None => level.to_owned(),
@@ -74,6 +79,40 @@ impl<'a> Block<'a> {
             rest = after.as_str();
         }
         self.set("pattern", &pattern);
+    }
+
+    /// For the fields of one object, of which none has a name that the config knows.
+    pub fn add_unknown_names(&mut self, names: &[&str]) {
+        let ours: BTreeSet<&str> = self.sensors().collect();
+        if names.len() < 2 || ours.is_empty() || !self.lacks("sensor") {
+            return self.add_pattern(names.first().copied().unwrap_or_default());
+        }
+        self.named.push("sensor");
+        self.set("pattern", "{sensor}");
+        let pairs =
+            (names.iter().take(MAX_NAMES)).map(|name| format!("{} = \"?\"", in_quotes(name)));
+        let ours: Vec<String> = ours.into_iter().take(MAX_NAMES).map(in_quotes).collect();
+        self.lines.push(format!(
+            "sensors = {{ {} }}   # which of {}?",
+            pairs.collect::<Vec<_>>().join(", "),
+            ours.join(", ")
+        ));
+    }
+
+    /// A word that the register has for just one system is most likely its device.
+    fn capture_device(&mut self, word: &str) -> Option<String> {
+        let labels = (self.config.systems.values()).flat_map(|listed| &listed.labels);
+        let mut fitting = labels.filter(|(_, value)| value.eq_ignore_ascii_case(word));
+        let (heading, _) = fitting.next().filter(|_| self.lacks("system"))?;
+        if fitting.next().is_some() || !word.contains(|c: char| c.is_ascii_digit()) {
+            return None;
+        }
+        self.named.push("device");
+        self.lines.push(format!(
+            "# This needs device = {} under [register_columns].",
+            in_quotes(heading)
+        ));
+        Some("{device}".to_owned())
     }
 
     pub fn add_labels(&mut self, labels: &[(String, String)]) {

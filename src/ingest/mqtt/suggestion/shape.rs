@@ -59,7 +59,12 @@ pub fn describe<'a>(root: &'a Value, block: &mut Block) -> Option<&'a Value> {
     })?;
     let (name, value) = readings(place).min_by_key(|(name, _)| !block.knows(name))?;
     block.set("each", each);
-    block.add_pattern(name);
+    if block.knows(name) {
+        block.add_pattern(name);
+    } else {
+        let names: Vec<&str> = readings(place).map(|(name, _)| name.as_str()).collect();
+        block.add_unknown_names(&names);
+    }
     point(block, "time", root, &TIME_KEYS);
     point_at_quality(block, root);
     Some(value)

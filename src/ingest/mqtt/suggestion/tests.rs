@@ -87,3 +87,23 @@ fn a_suggestion_minds_quality_and_takes_no_id_for_a_reading() {
         );
     }
 }
+
+#[test]
+fn a_gateways_own_names_are_all_asked_about_and_its_time_is_no_sensor() {
+    let payload = r#"{"ts": 1799999990, "tempC": 61, "velRms": 2}"#;
+    let block = suggest("gw/p7/de", payload.as_bytes());
+    let answered = (block.replace(r#""tempC" = "?""#, "TEMPC = 'heat'"))
+        .replace(r#""velRms" = "?""#, "velRms = 'velocity'");
+    assert_eq!(
+        read(&answered, "gw/p7/de", payload),
+        ["p7/de/heat 61 @-10", "p7/de/velocity 2 @-10"]
+    );
+}
+
+#[test]
+fn a_level_that_is_one_systems_label_is_taken_for_its_device() {
+    let config = config("systems.p1 = { model = 'pump', labels = { node = 'VS7100' } }");
+    let block = suggest_input(&config, &Message::new("gw/vs7100/de/heat", b"61", NOW)).unwrap();
+    assert!(block.contains(r#"topic = "gw/{device}/{component}/{sensor}""#));
+    assert!(block.contains(r#"device = "node""#), "{block}");
+}

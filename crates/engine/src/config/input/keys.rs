@@ -39,6 +39,9 @@ pub struct InputKeys {
     system: Option<String>,
     component: Option<String>,
     sensor: Option<String>,
+    /// Our names for sensors, by the sender's.
+    #[serde(default)]
+    sensors: BTreeMap<String, String>,
     value: Option<String>,
     time: Option<String>,
     quality: Option<String>,
@@ -142,6 +145,9 @@ impl InputKeys {
             system,
             component,
             sensor,
+            sensors: (self.sensors.into_iter())
+                .map(|(theirs, ours)| (theirs.to_lowercase(), ours))
+                .collect(),
             value: self.value,
             time: self.time,
             quality: self.quality,
@@ -311,6 +317,9 @@ impl InputKeys {
             ),
             InputKind::Status | InputKind::Meter if self.sensor.is_some() => {
                 ("sensor", "only an indicator has a sensor", "remove it")
+            }
+            InputKind::Status | InputKind::Meter if !self.sensors.is_empty() => {
+                ("sensors", "only an indicator has a sensor", "remove it")
             }
             InputKind::Indicator if !has_part && !has_sensor && !comes_later => (
                 "event",

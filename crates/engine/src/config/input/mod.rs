@@ -5,6 +5,8 @@ mod map;
 #[cfg(test)]
 mod tests;
 
+use std::collections::BTreeMap;
+
 use serde::Deserialize;
 
 pub use keys::{InputKeys, check_all};
@@ -48,6 +50,8 @@ pub struct Input {
     pub component: Option<Pattern>,
     /// Without a component, it names an operating condition.
     pub sensor: Option<Pattern>,
+    /// Our names for sensors, by the sender's in lower case.
+    pub sensors: BTreeMap<String, String>,
     /// Whether the capture `device` is looked up in `[devices]`.
     pub uses_devices: bool,
     pub value: Option<String>,
