@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use super::checks::check_system_name;
+use super::devices::Device;
 use super::labels::{Labels, check_labels};
 use super::model::Model;
 use super::register::RegisterRow;
@@ -15,15 +16,43 @@ pub(super) struct Asset {
     pub place: String,
     pub model: Arc<Model>,
     pub installed: Option<Moment>,
+    /// Each device's name, and what it stands for.
+    pub devices: Vec<(String, Device)>,
+    pub changed: Vec<(usize, Moment)>,
     pub labels: Labels,
 }
 
 impl Asset {
     fn new(row: &RegisterRow, models: &[Arc<Model>]) -> Result<Self, Problem> {
         check_system_name(&row.system)?;
+        let model = match (&row.model, models) {
+            (Some(name), _) => find_model(name, models)?,
+            (None, [only]) => only,
+            (None, _) => {
+                return Err(Problem::new(
+                    "nothing says which of the models this system has",
+                    "add a column `model`, or set register_model",
+                ));
+            }
+        };
+        let mut changed = Vec::new();
+        for (name, date) in &row.changed {
+            let parts = model.machine().parts.iter().map(|part| &*part.name);
+            let unknown = || Problem::unknown("part", name, parts);
+            changed.push((model.find_part(name).ok_or_else(unknown)?, *date));
+        }
+        let device = |part: &Option<String>| Device {
+            system: row.system.clone(),
+            component: part.clone(),
+            sensor: None,
+        };
         Ok(Self {
             place: row.place.clone(),
-            model: find_model(&row.model, models)?.clone(),
+            model: model.clone(),
+            devices: (row.devices.iter())
+                .map(|(part, name)| (name.clone(), device(part)))
+                .collect(),
+            changed,
             installed: row.installed,
             labels: check_labels(&row.labels)?,
         })
@@ -32,6 +61,8 @@ impl Asset {
     fn says_the_same_as(&self, other: &Self) -> bool {
         self.model.name == other.model.name
             && self.installed == other.installed
+            && self.devices == other.devices
+            && self.changed == other.changed
             && self.labels == other.labels
     }
 }
@@ -71,7 +102,8 @@ fn find_model<'a>(name: &str, models: &'a [Arc<Model>]) -> Result<&'a Arc<Model>
         (Some(only), None) => Ok(only),
         _ => {
             let known = models.iter().map(|model| &*model.name);
-            Err(Problem::unknown("model", name, known))
+            let problem = Problem::unknown("model", name, known);
+            Err(problem.or("if that column has the maker's models, set register_model"))
         }
     }
 }

@@ -71,6 +71,11 @@ impl Devices {
         self.0.get(&name.trim().to_lowercase())
     }
 
+    /// Each with its name, in lower case.
+    pub fn iter(&self) -> impl Iterator<Item = (&String, &Device)> {
+        self.0.iter()
+    }
+
     pub fn from_csv(bytes: &[u8], path: &Path) -> Result<Self, Problem> {
         let text = encoding::decode(bytes);
         let mut tables = DELIMITERS.into_iter().map(|mark| below_header(&text, mark));
@@ -104,12 +109,6 @@ impl Devices {
                 "fill it in, or remove the row",
             ));
         };
-        if name.contains("E+") && name.replace(',', ".").parse::<f64>().is_ok() {
-            return Err(Problem::new(
-                format!("a spreadsheet has rounded this device to {}", quote(name)),
-                "format the column as text, and enter the name again",
-            ));
-        }
         let device = Device {
             system: system.to_owned(),
             component: cell(columns.component).map(str::to_owned),
@@ -118,7 +117,13 @@ impl Devices {
         self.add(name, device)
     }
 
-    fn add(&mut self, name: &str, device: Device) -> Result<(), Problem> {
+    pub(super) fn add(&mut self, name: &str, device: Device) -> Result<(), Problem> {
+        if name.contains("E+") && name.replace(',', ".").parse::<f64>().is_ok() {
+            return Err(Problem::new(
+                format!("a spreadsheet has rounded this device to {}", quote(name)),
+                "format the column as text, and enter the name again",
+            ));
+        }
         check_system_name(&device.system)?;
         device.component.as_deref().map(check_name).transpose()?;
         match self.0.insert(name.trim().to_lowercase(), device.clone()) {

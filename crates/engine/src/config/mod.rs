@@ -49,7 +49,7 @@ pub use labels::{LabelFilter, Labels};
 pub use model::{Clock, Model, Recovery};
 pub use mqtt::{Broker, BrokerLimits, MAX_PACKET_BYTES, Mqtt, OwnTopics, Remote, Transport};
 pub use notify::{Destination, Occasion, UrlSource, WebhookFormat, WebhookUrl};
-pub use register::{DayOrMonthFirst, RegisterFile, RegisterRow};
+pub use register::{DayOrMonthFirst, RegisterColumns, RegisterFile, RegisterRow};
 pub use secret::Secret;
 pub use service::{LogFormat, Service};
 pub use shard_map::{ShardMap, Share};
@@ -89,6 +89,10 @@ struct ConfigKeys {
     register: Option<PathBuf>,
     register_sheet: Option<String>,
     register_date_order: Option<DayOrMonthFirst>,
+    /// The model of all its rows.
+    register_model: Option<String>,
+    #[serde(default)]
+    register_columns: RegisterColumns,
     #[serde(default)]
     service: service::ServiceKeys,
     #[serde(default)]
@@ -156,16 +160,29 @@ impl Config {
                 problem: Problem::new("the config has no model", cure),
             });
         }
+        let has_devices = keys.devices.is_some() || keys.register_columns.has_devices();
+        let mut devices = match keys.devices {
+            Some(given) => Devices::check(given, document).map_err(|p| p.under("devices"))?,
+            None => Devices::default(),
+        };
         let register = keys.register.map(|path| RegisterFile {
             path: document.resolve(&["register"], &path),
             sheet: keys.register_sheet,
             date_order: keys.register_date_order,
             zone: &time_zone,
+            columns: keys.register_columns,
+            model: keys.register_model,
         });
         let mut assets = register
             .map_or(Ok(Vec::new()), |file| (document.source.register)(&file))
             .and_then(|rows| assets::check_rows(rows, &models))
             .map_err(|problem| problem.under("register"))?;
+        for asset in assets.values() {
+            for (name, device) in &asset.devices {
+                let added = devices.add(name, device.clone());
+                added.map_err(|problem| problem.at(&asset.place).under("register"))?;
+            }
+        }
         let in_tables = check_each("systems", keys.systems, |name, keys| {
             let listed = keys.check(name, assets.remove(name), &models, &time_zone, calendars)?;
             Ok((name.into(), listed))
@@ -180,12 +197,8 @@ impl Config {
             .mqtt
             .check(document)
             .map_err(|problem| problem.under("mqtt"))?;
-        let inputs = input::check_all(keys.inputs, keys.devices.is_some())
+        let inputs = input::check_all(keys.inputs, has_devices)
             .map_err(|problem| problem.under("inputs"))?;
-        let devices = match keys.devices {
-            Some(given) => Devices::check(given, document).map_err(|p| p.under("devices"))?,
-            None => Devices::default(),
-        };
         mqtt.check_topics_off(!inputs.is_empty())
             .map_err(|problem| problem.under("mqtt"))?;
         let cluster = keys

@@ -20,6 +20,8 @@ pub struct Listed {
     pub model: Arc<Model>,
     pub installed: Option<Moment>,
     pub watched_since: Option<Moment>,
+    /// By part, the register's date of its last change. Only `import --register` uses it.
+    pub changed: Vec<(usize, Moment)>,
     /// Its own, or else its model's.
     pub stops: Option<Arc<Calendar>>,
     pub labels: Labels,
@@ -32,6 +34,7 @@ impl From<Asset> for Listed {
             model: asset.model,
             installed: asset.installed,
             watched_since: None,
+            changed: asset.changed,
             labels: asset.labels,
         }
     }
@@ -88,7 +91,9 @@ impl SystemKeys {
         };
         let mut installed = read("installed", self.installed)?;
         let mut labels = own_labels(self.labels).map_err(|problem| problem.under("labels"))?;
+        let mut changed = Vec::new();
         if let Some(asset) = asset {
+            changed = asset.changed;
             installed = installed.or(asset.installed);
             let has_other_date = asset.installed.is_some() && asset.installed != installed;
             refuse(
@@ -123,6 +128,7 @@ impl SystemKeys {
             model,
             installed,
             watched_since,
+            changed,
             labels,
         })
     }
