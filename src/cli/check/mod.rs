@@ -1,5 +1,6 @@
 //! `wearwatch check`.
 
+mod names;
 mod speed;
 
 use std::collections::BTreeMap;
@@ -49,6 +50,13 @@ impl Arguments {
         }));
         for warning in warnings.iter() {
             say(format_args!("warning: {warning}"));
+        }
+        if (config.systems.values()).any(|listed| !listed.changed.is_empty()) {
+            say(format_args!(
+                "note: the register's dates of changes count once they are stored, with \
+                 `wearwatch import {} --register`",
+                self.config.path.display()
+            ));
         }
         let Cluster {
             shard, shard_map, ..
@@ -113,13 +121,14 @@ impl Arguments {
     }
 }
 
-fn warnings(config: &Config) -> Vec<String> {
+fn warnings(config: &Arc<Config>) -> Vec<String> {
     let mut warnings: Vec<String> = config
         .models
         .iter()
         .flat_map(|model| model.warnings())
         .collect();
     warnings.extend(config.notify_warnings());
+    warnings.extend(names::warnings(config));
     if config.systems.is_empty() && !config.models.iter().any(|model| model.can_discover()) {
         warnings.push(
             "no system is listed and no model has discover, so every event would be discarded"
