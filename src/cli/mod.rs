@@ -12,6 +12,7 @@ mod inspect;
 mod listen;
 mod notify;
 mod output;
+mod part_ages;
 mod plan;
 mod reading;
 mod records;

@@ -6,11 +6,12 @@ use std::path::{Path, PathBuf};
 use super::arguments::{ConfigFile, tell_discards};
 use super::output::{moment, say, table};
 use super::reading::{FileOptions, STAND_INS};
-use super::{Context, Outcome};
+use super::{Context, Outcome, part_ages};
 use crate::ingest::file::export::Writer;
 use crate::ingest::mqtt::MAX_AHEAD_SECONDS;
 use crate::service::clock::wall;
-use crate::store::{self, Last, Logged, Span, Sqlite};
+use crate::store::{self, Imported, Last, Logged, Span, Sqlite};
+use engine::config::Config;
 use engine::time::Moment;
 use engine::{Engine, Event, Report, WatchStart};
 use reliability::text::problem::{Problem, quote};
@@ -20,14 +21,17 @@ const MAX_DECISIONS_MIB: u64 = 2048;
 
 #[derive(clap::Args)]
 #[command(
-    override_usage = "wearwatch import [OPTIONS] <CONFIG> <EVENTS>\n       wearwatch import [OPTIONS] <CONFIG> --failures <FILE> --replacements <FILE>"
+    override_usage = "wearwatch import [OPTIONS] <CONFIG> <EVENTS>\n       wearwatch import [OPTIONS] <CONFIG> --failures <FILE> --replacements <FILE>\n       wearwatch import <CONFIG> --register"
 )]
 pub struct Import {
     #[command(flatten)]
     config: ConfigFile,
     /// The events, as CSV or a workbook, with dates
-    #[arg(required_unless_present_any = STAND_INS)]
+    #[arg(required_unless_present_any = STAND_INS.iter().chain(&["register"]))]
     events: Option<PathBuf>,
+    /// Take the parts' ages from the register's dates, which register_columns.changed names
+    #[arg(long, conflicts_with_all = STAND_INS.iter().chain(&["events", "decisions"]))]
+    register: bool,
     #[command(flatten)]
     file: FileOptions,
     /// Go on from these decisions, as `export --decisions` prints them. The service must not be
@@ -80,6 +84,9 @@ pub struct Backup {
 impl Import {
     pub fn run(self, context: &mut Context) -> Outcome {
         let config = self.config.load(context)?;
+        if self.register {
+            return import_register(&config, context);
+        }
         let mut recording = self.file.read(self.events.as_deref(), &config, false)?;
         if recording.is_calendar == Some(false) {
             return Err(Problem::new(
@@ -131,7 +138,9 @@ impl Import {
             decisions.retain(|last| systems.contains(&*last.decision.system));
         }
         let mut store = store::open_or_create(&config.service)?;
+        let failures = part_ages::first_failures(&events);
         let mut counts = store::import_in_steps(&mut *store, &config, events, now)?;
+        part_ages::tell_of_unwatched(&config, &mut *store, &failures)?;
         let history = config.service.history;
         let decisions = store.write(|store| store::import_decisions(store, decisions, history))?;
         if self.decisions.is_some() {
@@ -139,20 +148,44 @@ impl Import {
                 "{decisions} systems go on from the decision in the file"
             ));
         }
-        if counts.discarded > 0 {
-            say(format_args!(
-                "discarded: {} events from before their system was installed",
-                counts.discarded
-            ));
-        }
+        tell_of_early(&counts);
         tell_discards(&recording.bad);
         counts.discarded += recording.bad.len();
-        let text = format!(
-            "Imported {} events. {} were there already, and {} were discarded.",
-            counts.imported, counts.repeats, counts.discarded
-        );
-        context.out.either(&counts, text)
+        report(&counts, context)
     }
+}
+
+fn import_register(config: &Config, context: &mut Context) -> Outcome {
+    if (config.systems.values()).all(|listed| listed.changed.is_empty()) {
+        let problem = Problem::new(
+            "the config has no dates of the parts' last changes",
+            "name the register's columns, as in register_columns.changed = { de = \"DE changed\" }",
+        );
+        return Err(problem.into());
+    }
+    let now = wall();
+    let mut store = store::open_or_create(&config.service)?;
+    let events = part_ages::events(config, &mut *store, now)?;
+    let counts = store::import_in_steps(&mut *store, config, events, now)?;
+    tell_of_early(&counts);
+    report(&counts, context)
+}
+
+fn tell_of_early(counts: &Imported) {
+    if counts.discarded > 0 {
+        say(format_args!(
+            "discarded: {} events from before their system was installed",
+            counts.discarded
+        ));
+    }
+}
+
+fn report(counts: &Imported, context: &mut Context) -> Outcome {
+    let text = format!(
+        "Imported {} events. {} were there already, and {} were discarded.",
+        counts.imported, counts.repeats, counts.discarded
+    );
+    context.out.either(counts, text)
 }
 
 fn read_decisions(path: &Path) -> Result<Vec<Last>, Problem> {

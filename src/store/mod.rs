@@ -37,7 +37,7 @@ pub use cluster_state::{Assignment, Generation};
 pub use cluster_state::{ClusterState, Instance, Lease};
 pub use decisions::{Last, import_decisions, last_decision};
 pub use directory::Lock;
-pub use import::{import, import_in_steps};
+pub use import::{Imported, import, import_in_steps};
 pub use log::reading::{Page, Reading, Span};
 pub use log::scan::scan_readings;
 pub use log::{Interval, Logged, Sensor, Stamp, Value};
