@@ -1,6 +1,6 @@
 //! Systems' labels: the filter that many routes take, and the list of all.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use axum::Json;
@@ -64,8 +64,12 @@ pub struct AllLabels {
 pub async fn all(State(app): State<App>) -> Result<Json<AllLabels>, Refusal> {
     app.work(|shared| {
         let mut labels: BTreeMap<_, BTreeMap<_, usize>> = BTreeMap::new();
+        // Filters take any letter case, so `Oslo` and `oslo` are one value, spelt as the first is.
+        let mut spellings = HashMap::new();
         for listed in shared.config().systems.values() {
             for (name, value) in &listed.labels {
+                let key = (name.clone(), value.to_lowercase());
+                let value = spellings.entry(key).or_insert_with(|| value.clone());
                 let values = labels.entry(name.clone()).or_default();
                 *values.entry(value.clone()).or_default() += 1;
             }
