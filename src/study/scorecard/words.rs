@@ -352,7 +352,7 @@ fn risks(score: &Score) -> Section {
         }
         .to_owned(),
         answer: format!(
-            "By the risks that were given, {} breakdowns were expected, and {} came. That is {}.",
+            "Breakdowns: {} expected by the risks that were given, and {} came. That is {}.",
             expected(&risks.all),
             risks.all.observed,
             risks.all.agreement.words()
