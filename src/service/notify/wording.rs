@@ -47,7 +47,10 @@ impl Words {
         let decision = &notice.decision;
         let system = &decision.system;
         let (kind, title) = match (&notice.warning, decision.decision) {
-            (Some(warning), _) => ("Warning", format!("{system}: {}", sentence(warning))),
+            (Some(warning), _) => (
+                "Warning",
+                format!("{system}: {}", sentence(warning, &decision.reason)),
+            ),
             (None, Verdict::Failed) => ("Alarm", format!("{system} has failed")),
             (None, _) => (
                 "Alarm",
@@ -105,14 +108,16 @@ impl Words {
 fn line_of(item: &Item) -> String {
     let system = &item.system;
     match (&item.warning, item.occasion) {
-        (Some(warning), _) => format!("{system}: {}", sentence(warning)),
+        (Some(warning), _) => format!("{system}: {}", sentence(warning, "")),
         (None, Occasion::Failed) => format!("{system} has failed."),
         (None, _) => format!("{system} is due."),
     }
 }
 
-fn sentence(warning: &str) -> String {
-    Warning::parse(warning).map_or_else(|| warning.to_owned(), |warning| warning.sentence())
+/// `reason` is its decision's, where that is at hand.
+fn sentence(warning: &str, reason: &str) -> String {
+    let parsed = Warning::parse(warning).map(|warning| warning.in_light_of(reason));
+    parsed.map_or_else(|| warning.to_owned(), |warning| warning.sentence())
 }
 
 fn again(cause: Cause) -> &'static str {

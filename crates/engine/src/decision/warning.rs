@@ -65,6 +65,19 @@ impl Warning {
         })
     }
 
+    /// Two kinds share the word `unusual`. The `reason` of the decision that has it tells which.
+    pub fn in_light_of(self, reason: &str) -> Self {
+        let unguarded = Self {
+            kind: WarningKind::Unguarded,
+            ..self.clone()
+        };
+        if self.kind == WarningKind::Unusual && reason.contains(&unguarded.sentence()) {
+            unguarded
+        } else {
+            self
+        }
+    }
+
     /// For a decision's `reason`.
     pub fn sentence(&self) -> String {
         let part = &self.part;

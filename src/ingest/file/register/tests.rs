@@ -1,4 +1,3 @@
-
 use engine::config::{Config, LabelFilter};
 use engine::testing::PLAIN;
 

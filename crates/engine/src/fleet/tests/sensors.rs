@@ -78,6 +78,9 @@ fn a_multiple_of_a_normal_below_zero_is_said_to_guard_nothing() {
     let decision = bench.at(20.0).decision;
     assert_eq!(decision.warnings, ["unusual:a/velocity"]);
     assert!(decision.reason.contains("give the limit as a number"));
+    let stored = crate::Warning::parse(&decision.warnings[0]).unwrap();
+    let sentence = stored.in_light_of(&decision.reason).sentence();
+    assert!(sentence.contains("give the limit as a number"));
 }
 
 #[test]
