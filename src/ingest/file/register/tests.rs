@@ -94,7 +94,7 @@ fn what_is_wrong_or_open_is_refused_with_its_line() {
 #[test]
 fn a_planners_own_sheet_needs_only_its_headings_named() {
     let sheet = b"Pump,Model,Node,Seal sensor,Seal changed (last)\n\
-        P-1,CR 32,VS1,s1,25/03/2024\nP-2,CR 45,,-,04/03/2024\nP-3,,VS3,,\n";
+        P-1,CR 32,VS1,s1,25/03/2024\nP-2,CR 45,,-,04/03/2024\nP-3,CR 45,VS3,,\n";
     let keys = "register_model = 'm'
         register_columns = { system = 'pump', device = 'Node', devices.seal = 'Seal sensor', \
         changed.seal = 'Seal changed' }";
