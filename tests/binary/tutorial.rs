@@ -85,7 +85,7 @@ fn the_tutorial_runs_as_it_is_written() {
     }
     assert!(service.is_some());
     wait_for("the third reading", || {
-        let (_, body) = http(ports[0], "GET /api/v1/systems/fan-1", "", "").unwrap();
+        let (_, body) = http(ports[0], "GET /api/v1/systems/P-101", "", "").unwrap();
         serde_json::from_str::<serde_json::Value>(&body)
             .is_ok_and(|system| system["decision"] == "replace")
     });
