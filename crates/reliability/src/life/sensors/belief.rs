@@ -68,6 +68,17 @@ impl Likelihood {
         })
     }
 
+    /// The median age at failure, if all up to `latest` were as likely before the readings.
+    pub fn median_up_to(&self, latest: f64) -> f64 {
+        let mut total = 0.0;
+        let mut sums = Vec::with_capacity(self.lives.len());
+        for (lives, ln_value) in self.lives.windows(2).zip(&self.ln_values) {
+            total += (lives[1].min(latest) - lives[0]).max(0.0) * ln_value.exp();
+            sums.push(total);
+        }
+        self.lives[sums.partition_point(|sum| *sum < total / 2.0)]
+    }
+
     pub fn ln_at(&self, life: f64) -> f64 {
         self.ln_before(self.lives.partition_point(|point| *point < life), life)
     }

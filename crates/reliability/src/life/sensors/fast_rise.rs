@@ -33,6 +33,9 @@ const SHORTEST_CLIMB: f64 = 0.0005;
 const SLOW_SHARE_OF_AGE: f64 = 0.15;
 const SLOW_SHARE_OF_LIFE: f64 = 0.1;
 
+/// The paths have seen a rise if they give it less than this many times its own time to the limit.
+const PATHS_AGREE: f64 = 4.0;
+
 /// The level must be this far beyond what the signal has done before, as with the load or the
 /// seasons.
 const BEYOND_HABIT: f64 = 0.1;
@@ -57,7 +60,13 @@ struct Rise {
     now: Point,
 }
 
-pub fn likelihood(sensors: &Sensors, readings: &Readings, sensor: usize) -> Option<Likelihood> {
+/// `None` also where `of_paths` has seen the rise, since the paths then say more.
+pub fn likelihood(
+    sensors: &Sensors,
+    readings: &Readings,
+    sensor: usize,
+    of_paths: Option<&Likelihood>,
+) -> Option<Likelihood> {
     let description = &sensors.sensors[sensor];
     let signal = &readings.signals()[sensor];
     let normal = signal.normal()?;
@@ -74,6 +83,10 @@ pub fn likelihood(sensors: &Sensors, readings: &Readings, sensor: usize) -> Opti
     });
     let rise = Rise::find(&points.collect::<Vec<_>>(), sensors.typical_life)?;
     let median = rise.time_to_limit();
+    let by_paths = of_paths.map(|paths| paths.median_up_to(rise.now.age + sensors.typical_life));
+    if by_paths.is_some_and(|life| life - rise.now.age < PATHS_AGREE * median) {
+        return None;
+    }
     let lives = Likelihood::grid(readings.newest_age(), sensors.typical_life);
     let ln_density = |life: &f64| {
         let ratio = (life - rise.now.age) / median;
@@ -101,8 +114,7 @@ impl Rise {
     /// `None` unless the signal has climbed to a level that is new to it, and faster than a path.
     fn find(points: &[Point], typical_life: f64) -> Option<Self> {
         let now = smoothed(points, points.len().checked_sub(2)?)?;
-        let is_running_in = now.age < RUNNING_IN * typical_life && now.level < RUNNING_IN_RISE.end;
-        if now.level < LEAST_LEVEL || is_running_in {
+        if now.level < LEAST_LEVEL {
             return None;
         }
         let [low, high] = CLIMB.map(|share| share * now.level);
@@ -116,7 +128,12 @@ impl Rise {
             || points[top - 1].age - points[start + 1].age < SHORTEST_CLIMB * typical_life;
         let slow = (SLOW_SHARE_OF_AGE * now.age).max(SLOW_SHARE_OF_LIFE * typical_life);
         let is_slow = now.age - onset.age > slow;
-        if is_jump || is_slow || now.level < habit(&points[..start]) + BEYOND_HABIT {
+        // Running in starts at the fitting, and does not wait for as long as it then takes.
+        let is_running_in = now.age < RUNNING_IN * typical_life
+            && now.level < RUNNING_IN_RISE.end
+            && onset.age < now.age / 2.0;
+        let is_habit = now.level < habit(&points[..start]) + BEYOND_HABIT;
+        if is_jump || is_slow || is_running_in || is_habit {
             return None;
         }
         let middle = onset.age.midpoint(now.age);
@@ -220,7 +237,7 @@ mod tests {
         for (name, level) in signals {
             watch(YEAR..3.0 * YEAR, 2.0, level, |age, sensors, readings| {
                 let is_known = age > 1.1 * YEAR;
-                let found = likelihood(sensors, readings, 0);
+                let found = likelihood(sensors, readings, 0, None);
                 assert!(!is_known || found.is_none(), "{name} at {age}");
             });
         }

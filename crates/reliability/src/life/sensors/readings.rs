@@ -165,7 +165,7 @@ impl Readings {
 
     /// What the readings say of the age at failure: one likelihood from a fit, or else one for each
     /// sensor that has a limit and enough readings, and has not been left behind, and one more for
-    /// each that rises fast.
+    /// each that rises too fast for the paths.
     pub fn likelihoods(&self, sensors: &Sensors) -> &[Likelihood] {
         self.likelihoods.0.get_or_init(|| match sensors.paths() {
             Some(fitted) => fitted.likelihood(sensors, self).into_iter().collect(),
@@ -174,7 +174,7 @@ impl Readings {
                 let mut all = Vec::with_capacity(self.signals.len());
                 for sensor in 0..self.signals.len() {
                     let of_paths = to_limit::likelihood(sensors, self, sensor, &lives);
-                    let of_rise = fast_rise::likelihood(sensors, self, sensor);
+                    let of_rise = fast_rise::likelihood(sensors, self, sensor, of_paths.as_ref());
                     all.extend(of_paths.into_iter().chain(of_rise));
                 }
                 all.into()
