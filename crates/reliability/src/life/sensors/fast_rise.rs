@@ -73,13 +73,10 @@ pub fn likelihood(
     let limit = description.limit(Some(normal))?;
     let way = Some(description.direction.excess(limit, normal)).filter(|way| *way > 0.0)?;
     let scaled = |value: f64| description.direction.excess(value, normal) / way;
-    let points = signal.recent.steps().map(|step| {
-        let [one, other] = step.extremes().map(scaled);
-        Point {
-            age: step.age,
-            level: scaled(step.mean()),
-            peak: one.max(other),
-        }
+    let points = signal.recent.steps().map(|step| Point {
+        age: step.block().age,
+        level: scaled(step.block().mean),
+        peak: scaled(step.peak()),
     });
     let rise = Rise::find(&points.collect::<Vec<_>>(), sensors.typical_life)?;
     let median = rise.time_to_limit();

@@ -38,7 +38,7 @@ pub use simulated::{SimulatedPath, SimulatedReadings};
 
 use crate::math::random::Random;
 
-/// The most sensors of a type, and the most conditions. Each sensor takes about 3 KiB on each part.
+/// The most sensors of a type, and the most conditions. Each sensor takes about 2 KiB on each part.
 /// A turbofan has 21.
 pub const MAX_SENSORS: usize = 256;
 

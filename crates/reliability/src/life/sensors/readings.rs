@@ -160,6 +160,7 @@ impl Readings {
         self.likelihoods = Cache::default();
         for (signal, later) in self.signals.iter_mut().zip(&later.signals) {
             signal.periods.share_with(&later.periods);
+            signal.recent.share_with(&later.recent);
         }
     }
 

@@ -3,29 +3,29 @@
 //! Periods are too long to show a fault that runs its course in weeks, on a part that lasts for
 //! years. These steps show a rise of any length in about the same detail.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
+use super::Direction;
 use super::periods::Block;
 
 /// Over a whole life, each step is then about 0.3 of its distance from the present.
 const MAX_STEPS: usize = 32;
 
-/// Some readings in a row. There are many, and no sensor has more digits than this.
+/// Some readings in a row. There are many, and no use of them needs more digits than this.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Step {
-    /// Their mean age.
-    pub age: f64,
     count: u32,
+    age: f32,
     mean: f32,
-    /// The extreme means among the finest steps that were merged into it.
-    lowest: f32,
-    highest: f32,
+    peak: f32,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Recent {
-    /// From the oldest to the newest.
-    steps: Vec<Step>,
+    /// From the oldest to the newest. They seldom change, so copies share them.
+    steps: Arc<[Step]>,
     /// The readings that do not yet span a step, and the age at the first of them.
     open: Option<(Block, f64)>,
 }
@@ -33,41 +33,39 @@ pub struct Recent {
 impl Step {
     #[allow(
         clippy::cast_possible_truncation,
-        reason = "readings are kept in range"
+        reason = "readings and lives are kept in range"
     )]
     fn new(block: Block) -> Self {
-        let mean = block.mean as f32;
         Self {
-            age: block.age,
             count: block.count,
-            mean,
-            lowest: mean,
-            highest: mean,
+            age: block.age as f32,
+            mean: block.mean as f32,
+            peak: block.mean as f32,
         }
     }
 
-    pub fn mean(&self) -> f64 {
-        self.mean.into()
-    }
-
-    pub fn extremes(&self) -> [f64; 2] {
-        [self.lowest.into(), self.highest.into()]
-    }
-
-    fn block(&self) -> Block {
+    pub fn block(&self) -> Block {
         Block {
             count: self.count,
-            age: self.age,
-            mean: self.mean(),
+            age: self.age.into(),
+            mean: self.mean.into(),
         }
     }
 
-    fn merged_with(&self, other: &Self) -> Self {
+    /// The most worn mean among the finest steps that were merged into it.
+    pub fn peak(&self) -> f64 {
+        self.peak.into()
+    }
+
+    fn merged_with(&self, other: &Self, direction: Direction) -> Self {
         let mut block = self.block();
         block.merge(other.block());
+        let peak = match direction {
+            Direction::Rising => self.peak.max(other.peak),
+            Direction::Falling => self.peak.min(other.peak),
+        };
         Self {
-            lowest: self.lowest.min(other.lowest),
-            highest: self.highest.max(other.highest),
+            peak,
             ..Self::new(block)
         }
     }
@@ -81,28 +79,36 @@ impl Recent {
     }
 
     /// No step is shorter than `finest`.
-    pub fn add(&mut self, readings: Block, finest: f64) {
+    pub fn add(&mut self, readings: Block, finest: f64, direction: Direction) {
         let ended = (self.open).take_if(|(_, since)| readings.age - *since >= finest);
         if let Some((block, _)) = ended {
-            self.make_room(readings.age);
-            self.steps.push(Step::new(block));
+            let mut steps = [&self.steps[..], &[Step::new(block)]].concat();
+            if steps.len() > MAX_STEPS {
+                merge_closest(&mut steps, readings.age, direction);
+            }
+            self.steps = steps.into();
         }
         let (block, _) = self.open.get_or_insert((Block::default(), readings.age));
         block.merge(readings);
     }
 
-    /// Merges the two neighbours that are closest, for their distance from `now`.
-    fn make_room(&mut self, now: f64) {
-        if self.steps.len() < MAX_STEPS {
-            return;
+    /// Gives up its own memory, if `later` has the same steps.
+    pub fn share_with(&mut self, later: &Self) {
+        if !Arc::ptr_eq(&self.steps, &later.steps) && self.steps == later.steps {
+            self.steps = later.steps.clone();
         }
-        let gap = |first: usize| {
-            let age = self.steps[first].age;
-            (self.steps[first + 1].age - age) / (now - age)
-        };
-        let closest = (0..MAX_STEPS - 1).min_by(|a, b| gap(*a).total_cmp(&gap(*b)));
-        let first = closest.unwrap_or(0);
-        let second = self.steps.remove(first + 1);
-        self.steps[first] = self.steps[first].merged_with(&second);
+    }
+}
+
+/// Merges the two neighbours that are closest, for their distance from `now`.
+fn merge_closest(steps: &mut Vec<Step>, now: f64, direction: Direction) {
+    let gaps = steps.windows(2).map(|two| {
+        let age = f64::from(two[0].age);
+        (f64::from(two[1].age) - age) / (now - age)
+    });
+    let closest = gaps.enumerate().min_by(|(_, a), (_, b)| a.total_cmp(b));
+    if let Some((first, _)) = closest {
+        let second = steps.remove(first + 1);
+        steps[first] = steps[first].merged_with(&second, direction);
     }
 }

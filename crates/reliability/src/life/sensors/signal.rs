@@ -159,7 +159,8 @@ impl Signal {
             return Entry::HeldBack;
         };
         if sensors.paths().is_none() && !sensor.limits.is_empty() {
-            (self.recent).add(entering, FINEST_STEP * sensors.typical_life);
+            let finest = FINEST_STEP * sensors.typical_life;
+            self.recent.add(entering, finest, sensor.direction);
         }
         let closed_period = self.periods.add(entering, period);
         if closed_period || self.periods.closed() == 0 || self.normal.is_none() {
