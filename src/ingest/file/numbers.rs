@@ -23,6 +23,9 @@ impl Decimal {
         {
             return number.is_finite().then_some(number);
         }
+        if self == Self::Comma && has_only_a_point(text) {
+            return None;
+        }
         let text: String = text.chars().map(narrow).collect();
         let text = text.replace(['\u{2212}', '\u{2013}'], "-");
         let (whole, fraction) = text.split_once(decimal).unwrap_or((&text, ""));
@@ -43,6 +46,13 @@ impl Decimal {
             .ok()
             .filter(|number: &f64| number.is_finite() && (groups.len() == 1 || is_grouped))
     }
+}
+
+/// Whether it ends in a point and digits that are no group of three. Each cell of a large table is
+/// tried with both marks, and most are settled by this.
+fn has_only_a_point(text: &str) -> bool {
+    let digits = text.bytes().rev().take_while(u8::is_ascii_digit).count();
+    digits != 3 && text[..text.len() - digits].ends_with('.')
 }
 
 /// The hours in a span such as 412:30 or 412:30:15, as a spreadsheet's `[h]:mm` shows it.
