@@ -2,14 +2,14 @@
 FROM rust:1.95-bookworm AS build
 WORKDIR /source
 COPY . .
-RUN cargo build --package wearwatch --release --locked --features postgres
+RUN cargo build --package wearwatch --profile dist --locked --features postgres
 
 FROM debian:bookworm-slim
 RUN apt-get update \
     && apt-get install -y --no-install-recommends ca-certificates curl \
     && rm -rf /var/lib/apt/lists/* \
     && useradd --uid 10001 --user-group --home-dir /var/lib/wearwatch --create-home wearwatch
-COPY --from=build /source/target/release/wearwatch /usr/local/bin/
+COPY --from=build /source/target/dist/wearwatch /usr/local/bin/
 COPY config/starter.toml /etc/wearwatch/wearwatch.toml
 USER 10001:10001
 VOLUME /var/lib/wearwatch
