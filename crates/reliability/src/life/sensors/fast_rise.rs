@@ -96,7 +96,7 @@ pub fn likelihood(
 /// The point at `index`, with the median level of itself and its neighbours.
 fn smoothed(points: &[Point], index: usize) -> Option<Point> {
     let [before, own, after] = *points.get(index.checked_sub(1)?..)?.first_chunk()?;
-    let level = median(&mut [before.level, own.level, after.level])?;
+    let level = median(&[before.level, own.level, after.level])?;
     Some(Point { level, ..own })
 }
 
