@@ -1,5 +1,6 @@
 //! Quadrature, roots and vector kernels. Nothing here knows about parts.
 
+pub mod gauss;
 mod lanes;
 mod newton;
 pub mod panel;
@@ -9,7 +10,7 @@ mod root;
 mod sum;
 
 pub use crate::vectorised;
-pub use lanes::{LANES, Lanes, exp_each, exp_m1_each, ln_each, with_widest_vectors};
+pub use lanes::{LANES, Lanes, exp_each, exp_m1_each, in_batches, ln_each, with_widest_vectors};
 pub use newton::newton;
 pub use quantile::times_to_fall;
 pub use root::root;

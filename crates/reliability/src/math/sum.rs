@@ -1,6 +1,7 @@
 //! A running total that does not drift.
 
-/// Neumaier's compensated sum. A fleet's total takes years of additions and subtractions.
+/// A compensated sum, by Knuth's two-sum, which needs no branch. A fleet's total takes years of
+/// additions and subtractions.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct CompensatedSum {
     total: f64,
@@ -10,11 +11,8 @@ pub struct CompensatedSum {
 impl CompensatedSum {
     pub fn add(&mut self, x: f64) {
         let next = self.total + x;
-        self.lost += if self.total.abs() >= x.abs() {
-            (self.total - next) + x
-        } else {
-            (x - next) + self.total
-        };
+        let added = next - self.total;
+        self.lost += (self.total - (next - added)) + (x - added);
         self.total = next;
     }
 

@@ -3,7 +3,7 @@
 
 mod kernels;
 
-use std::ops::{Add, AddAssign, Div, Index, Mul, Neg, Sub};
+use std::ops::{Add, AddAssign, Div, Index, Mul, Neg, Range, Sub};
 
 /// The number of points in a batch.
 pub const LANES: usize = 8;
@@ -71,6 +71,12 @@ fn apply(kernel: impl Fn(f64) -> f64, values: &mut [f64]) {
     }
 }
 
+/// The indices below `count`, a batch at a time. The last batch may be short.
+#[inline(always)]
+pub fn in_batches(count: usize) -> impl Iterator<Item = Range<usize>> {
+    (0..count.div_ceil(LANES)).map(move |batch| batch * LANES..count.min((batch + 1) * LANES))
+}
+
 /// A batch of numbers, with arithmetic applied lane by lane.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[repr(align(64))]
@@ -95,6 +101,24 @@ impl Lanes {
             lane += 1;
         }
         lanes
+    }
+
+    /// Up to a batch of numbers. Spare lanes hold 1.
+    #[inline(always)]
+    pub fn load(numbers: &[f64]) -> Self {
+        match numbers.first_chunk() {
+            Some(batch) => Self(*batch),
+            None => Self::from_fn(|lane| numbers.get(lane).copied().unwrap_or(1.0)),
+        }
+    }
+
+    /// Writes as many lanes as `numbers` has room for.
+    #[inline(always)]
+    pub fn store(self, numbers: &mut [f64]) {
+        match numbers.first_chunk_mut() {
+            Some(batch) => *batch = self.0,
+            None => numbers.copy_from_slice(&self.0[..numbers.len()]),
+        }
     }
 
     #[inline(always)]
