@@ -70,6 +70,11 @@ impl Evidence {
         self.tallies.get(candidate).copied().unwrap_or_default()
     }
 
+    /// One for each candidate, or none while there is no evidence.
+    pub(super) fn all_tallies(&self) -> &[Tally] {
+        &self.tallies
+    }
+
     fn tallies(&mut self, candidates: usize) -> &mut [Tally] {
         if self.tallies.len() < candidates {
             self.tallies.resize(candidates, Tally::default());
@@ -80,13 +85,11 @@ impl Evidence {
     /// Adds a part watched from age `from` to age `to`. Its exposure counts `weight` times.
     pub fn expose(&mut self, kind: &PartType, from: f64, to: f64, weight: f64) {
         if to > from {
-            for (tally, candidate) in self
-                .tallies(kind.candidates.len())
-                .iter_mut()
-                .zip(&kind.candidates)
-            {
-                tally.exposure +=
-                    weight * (candidate.curve.cumulative(to) - candidate.curve.cumulative(from));
+            let before = kind.cumulatives(from);
+            let after = kind.cumulatives(to);
+            let tallies = self.tallies(kind.candidates.len());
+            for ((tally, before), after) in tallies.iter_mut().zip(&before).zip(&after) {
+                tally.exposure += weight * (after - before);
             }
         }
     }
@@ -118,12 +121,13 @@ impl Evidence {
 
     /// The exposure alone, `factor` times over.
     pub fn survival_times(&self, factor: f64) -> Self {
-        let tallies = self.tallies.iter().map(|tally| Tally {
-            exposure: tally.exposure * factor,
-            ln_hazards: 0.0,
-        });
+        let mut tallies: SmallVec<[Tally; 1]> = SmallVec::from_slice(&self.tallies);
+        for tally in &mut tallies {
+            tally.exposure *= factor;
+            tally.ln_hazards = 0.0;
+        }
         Self {
-            tallies: tallies.collect(),
+            tallies,
             ..Self::default()
         }
     }
@@ -166,14 +170,18 @@ impl EvidencePool {
     }
 
     pub fn total(&self) -> Evidence {
-        let tally = |[exposure, ln_hazards]: &[CompensatedSum; 2]| Tally {
-            exposure: exposure.value().max(0.0),
-            ln_hazards: ln_hazards.value(),
-        };
-        Evidence {
-            failures: self.failures,
-            foreseen_steps: self.foreseen_steps,
-            tallies: self.sums.iter().map(tally).collect(),
+        let mut total = Evidence::default();
+        self.add_to(&mut total);
+        total
+    }
+
+    pub fn add_to(&self, evidence: &mut Evidence) {
+        evidence.failures += self.failures;
+        evidence.foreseen_steps += self.foreseen_steps;
+        let tallies = evidence.tallies(self.sums.len());
+        for (tally, [exposure, ln_hazards]) in tallies.iter_mut().zip(&self.sums) {
+            tally.exposure += exposure.value().max(0.0);
+            tally.ln_hazards += ln_hazards.value();
         }
     }
 }

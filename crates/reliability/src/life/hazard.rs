@@ -6,7 +6,7 @@
 
 use statrs::function::gamma::{gamma, gamma_lr, gamma_ur, ln_gamma};
 
-use crate::math::{Lanes, root};
+use crate::math::{Lanes, in_batches, root, vectorised};
 
 /// Ages are kept above this share of the scale, where the hazard of a shape below 1 is still a
 /// finite number.
@@ -55,6 +55,7 @@ impl CumulativeHazard {
         }
     }
 
+    #[inline]
     pub fn scale(&self) -> f64 {
         match *self {
             Self::Weibull { scale, .. } | Self::Gamma { scale, .. } => scale,
@@ -211,9 +212,44 @@ impl CumulativeHazard {
     }
 }
 
+/// H at one age, under many Weibull curves.
+pub fn weibull_cumulatives<'a>(
+    curves: impl Iterator<Item = &'a CumulativeHazard> + Clone,
+    age: f64,
+) -> Vec<f64> {
+    let shapes: Vec<f64> = curves.clone().map(CumulativeHazard::shape).collect();
+    let mut values: Vec<f64> = curves.map(CumulativeHazard::scale).collect();
+    vectorised!(for batch in in_batches(shapes.len()) {
+        let scaled = Lanes::splat(age) / Lanes::load(&values[batch.clone()]);
+        let ln_value = scaled.at_least(YOUNGEST).ln() * Lanes::load(&shapes[batch.clone()]);
+        ln_value.at_most(LN_CEILING).exp().store(&mut values[batch]);
+    });
+    values
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn many_weibull_curves_at_once_match_each_alone() {
+        let curves: Vec<_> = (1..=13)
+            .map(f64::from)
+            .map(|step| CumulativeHazard::Weibull {
+                shape: step * step / 10.0,
+                scale: 100.0 + step,
+            })
+            .collect();
+        for age in [1e-200, 0.01, 107.0, 1e9, 1e200] {
+            for (found, curve) in weibull_cumulatives(curves.iter(), age).iter().zip(&curves) {
+                let expected = curve.cumulative(age);
+                assert!(
+                    (found - expected).abs() < 1e-12 * expected + 1e-300,
+                    "{age}"
+                );
+            }
+        }
+    }
 
     /// Closed form: a gamma life of shape 2 survives with (1 + x)·exp(-x), and has the hazard x /
     /// (1 + x).

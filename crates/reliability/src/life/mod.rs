@@ -6,6 +6,7 @@
 mod evidence;
 pub mod fit;
 mod hazard;
+mod mixture;
 mod outlook;
 mod part;
 mod pool;
@@ -17,6 +18,7 @@ pub mod wear;
 use std::sync::Arc;
 
 use serde::Deserialize;
+use smallvec::SmallVec;
 
 pub use evidence::{Evidence, EvidencePool};
 pub use hazard::CumulativeHazard;
@@ -102,6 +104,15 @@ impl PartType {
         self.sensors.as_ref().is_some_and(|sensors| {
             sensors.give_forecast() && (self.wear.is_none() || sensors.sensors.len() > 1)
         })
+    }
+
+    /// H at `age` under each candidate.
+    fn cumulatives(&self, age: f64) -> SmallVec<[f64; 1]> {
+        let curves = self.candidates.iter().map(|candidate| &candidate.curve);
+        if age > 0.0 && self.candidates.len() > 1 && self.candidates[0].curve.is_weibull() {
+            return SmallVec::from_vec(hazard::weibull_cumulatives(curves, age));
+        }
+        curves.map(|curve| curve.cumulative(age)).collect()
     }
 
     /// The candidate whose shape is nearest to `shape`.
@@ -196,6 +207,22 @@ impl PartType {
             wear: None,
             sensors: None,
             is_discrete: false,
+        }
+    }
+
+    /// `count` shapes with one mean life. Their prior is normal, with mean 2 and deviation 1.
+    pub fn weibull_grid(least: f64, step: f64, count: u32, mean_life: f64, strength: f64) -> Self {
+        let candidate = |index: u32| {
+            let shape = least + step * f64::from(index);
+            let scale = mean_life / statrs::function::gamma::gamma(1.0 + 1.0 / shape);
+            Candidate {
+                curve: CumulativeHazard::Weibull { shape, scale },
+                ln_weight: -0.5 * (shape - 2.0).powi(2),
+            }
+        };
+        Self {
+            candidates: (0..count).map(candidate).collect(),
+            ..Self::weibull(1.0, 1.0, strength)
         }
     }
 }

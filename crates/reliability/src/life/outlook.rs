@@ -9,9 +9,11 @@
 
 use std::ops::AddAssign;
 
+use smallvec::SmallVec;
 use statrs::function::factorial::ln_binomial;
 
 use super::hazard::Rise;
+use super::mixture::{self, Mixture};
 use super::sensors::RemainingLife;
 use super::wear::Path;
 use super::{CumulativeHazard, PartState, PartType, Posterior};
@@ -94,6 +96,23 @@ impl AddAssign for Chance {
     }
 }
 
+/// Each term is the logarithm of a weight, and a value.
+#[inline(always)]
+fn weighted_mean(terms: &[(Lanes, Lanes)]) -> Lanes {
+    let mut top = Lanes::splat(f64::MIN);
+    for (ln_weight, _) in terms {
+        top = Lanes::from_fn(|lane| top[lane].max(ln_weight[lane]));
+    }
+    let mut total = Lanes::ZERO;
+    let mut sum = Lanes::ZERO;
+    for (ln_weight, value) in terms {
+        let weight = (*ln_weight - top).exp();
+        total += weight;
+        sum += weight * *value;
+    }
+    sum / total
+}
+
 /// One point of the posterior.
 #[derive(Clone, Copy, Debug)]
 struct Scenario {
@@ -106,8 +125,8 @@ struct Scenario {
 struct Cohort<'a> {
     state: &'a PartState,
     count: usize,
-    /// H at the present age, for each hypothesis of the posterior.
-    so_far: Vec<f64>,
+    /// H at the present age, under each shape of the mixture.
+    so_far: SmallVec<[f64; 1]>,
     /// With hidden wear, one path for each scenario.
     paths: Vec<Path>,
 }
@@ -118,6 +137,8 @@ pub struct Outlook<'a> {
     kind: &'a PartType,
     posterior: &'a Posterior,
     cohorts: Vec<Cohort<'a>>,
+    /// Made when first needed, since it depends on the parts.
+    mixture: Mixture,
     /// Made when first needed: closed forms do without.
     scenarios: Vec<Scenario>,
     scratch: Vec<Chance>,
@@ -129,6 +150,7 @@ impl<'a> Outlook<'a> {
             kind,
             posterior,
             cohorts: Vec::new(),
+            mixture: Mixture::new(),
             scenarios: Vec::new(),
             scratch: Vec::new(),
         }
@@ -142,13 +164,10 @@ impl<'a> Outlook<'a> {
             .iter()
             .rposition(|cohort| cohort.state == state)
             .unwrap_or_else(|| {
-                let so_far = (0..self.posterior.hypotheses.len())
-                    .map(|c| self.curve(c).cumulative(state.age))
-                    .collect();
                 self.cohorts.push(Cohort {
                     state,
                     count: 0,
-                    so_far,
+                    so_far: SmallVec::new(),
                     paths: Vec::new(),
                 });
                 self.cohorts.len() - 1
@@ -184,6 +203,16 @@ impl<'a> Outlook<'a> {
         (0..self.posterior.hypotheses.len())
             .map(|c| self.curve(c).shape())
             .fold(f64::INFINITY, f64::min)
+    }
+
+    /// The power of time with which the chance that all parts last falls in the end. Infinite if
+    /// it falls faster than any power, or if that is not known.
+    pub fn late_exponent(&self) -> f64 {
+        let has_own_life = |cohort: &Cohort| cohort.state.life.is_some();
+        if self.cohorts.iter().any(has_own_life) {
+            return f64::INFINITY;
+        }
+        (self.posterior.strength + 1.0) * self.least_shape()
     }
 
     /// Roughly the time to the first failure. Infinite without working parts.
@@ -228,6 +257,25 @@ impl<'a> Outlook<'a> {
             .collect()
     }
 
+    #[inline(always)]
+    fn need_mixture(&mut self) {
+        if self.mixture.is_empty() {
+            self.make_mixture();
+        }
+    }
+
+    #[inline(never)]
+    fn make_mixture(&mut self) {
+        let ages = self.cohorts.iter().map(|cohort| cohort.state.age);
+        let oldest = ages.fold(0.0, f64::max);
+        self.mixture = mixture::of(self.kind, self.posterior, self.parts(), oldest);
+        for cohort in &mut self.cohorts {
+            let curves = self.mixture.iter().map(|shape| &shape.curve);
+            let age = cohort.state.age;
+            cohort.so_far = curves.map(|curve| curve.cumulative(age)).collect();
+        }
+    }
+
     /// The trapezoid rule in ln θ. It converges geometrically for these smooth, decaying
     /// integrands, and unlike Gauss-Laguerre it is as good far ahead, where only the small θ
     /// survive, as it is near.
@@ -235,6 +283,7 @@ impl<'a> Outlook<'a> {
         if !self.scenarios.is_empty() {
             return;
         }
+        self.need_mixture();
         let alpha = self.posterior.strength + 1.0;
         let parts = self.parts() as f64;
         let mut points = vec![0.0];
@@ -261,8 +310,8 @@ impl<'a> Outlook<'a> {
         };
         let mut weights: Vec<f64> = points.iter().map(density).collect();
         normalise(&mut weights);
-        for belief in &self.posterior.hypotheses {
-            let mean = self.posterior.mean_theta(belief);
+        for belief in &self.mixture {
+            let mean = if alpha.is_finite() { alpha } else { 1.0 } / belief.rate;
             let scenario = |(x, w): (&f64, &f64)| Scenario {
                 weight: w * belief.weight,
                 theta: mean * x.exp(),
@@ -283,7 +332,8 @@ impl<'a> Outlook<'a> {
     #[inline(always)]
     fn rise(&self, cohort: usize, hypothesis: usize, ahead: Lanes) -> Rise {
         let cohort = &self.cohorts[cohort];
-        self.curve(hypothesis)
+        self.mixture[hypothesis]
+            .curve
             .rise(cohort.state.age, cohort.so_far[hypothesis], ahead)
     }
 
@@ -300,10 +350,10 @@ impl<'a> Outlook<'a> {
             .wear
             .as_ref()
             .map(|wear| (wear, ahead.0.map(|u| wear.block(age, u))));
-        let per_hypothesis = self.scenarios.len() / self.posterior.hypotheses.len();
-        vectorised!(for hypothesis in 0..self.posterior.hypotheses.len() {
+        let per_hypothesis = self.scenarios.len() / self.mixture.len();
+        vectorised!(for hypothesis in 0..self.mixture.len() {
             let rise = self.rise(cohort, hypothesis, ahead);
-            let curve = self.curve(hypothesis);
+            let curve = &self.mixture[hypothesis].curve;
             for index in hypothesis * per_hypothesis..(hypothesis + 1) * per_hypothesis {
                 let Some((wear, blocks)) = &worn else {
                     let theta = self.scenarios[index].theta;
@@ -337,8 +387,9 @@ impl<'a> Outlook<'a> {
             });
             return mean;
         }
+        self.need_mixture();
         let mut mean = Chance::NEVER;
-        for hypothesis in 0..self.posterior.hypotheses.len() {
+        for hypothesis in 0..self.mixture.len() {
             mean += self.all_last(hypothesis, &self.rise(cohort, hypothesis, ahead), 1.0);
         }
         mean
@@ -363,7 +414,7 @@ impl<'a> Outlook<'a> {
     /// Laplace transform.
     #[inline(always)]
     fn all_last(&self, hypothesis: usize, rise: &Rise, count: f64) -> Chance {
-        let belief = &self.posterior.hypotheses[hypothesis];
+        let belief = &self.mixture[hypothesis];
         let alpha = self.posterior.strength + 1.0;
         let pace = count / belief.rate;
         if alpha.is_infinite() {
@@ -400,27 +451,13 @@ impl<'a> Outlook<'a> {
     fn quiet_hazard_by_type(&mut self, counts: &[usize], ahead: Lanes) -> Lanes {
         // For each hypothesis or scenario: the logarithm of its weight by then, and the hazard under
         // it.
-        let mut terms: smallvec::SmallVec<[(Lanes, Lanes); 1]> = smallvec::SmallVec::new();
+        let mut terms: SmallVec<[(Lanes, Lanes); 1]> = SmallVec::new();
         if self.kind.wear.is_none() {
-            for (index, belief) in self.posterior.hypotheses.iter().enumerate() {
-                let mut exposure = Lanes::ZERO;
-                let mut hazard = Lanes::ZERO;
-                let alpha = self.posterior.strength + 1.0;
-                vectorised!(for (cohort, count) in counts.iter().enumerate() {
-                    if self.cohorts[cohort].state.life.is_some() {
-                        continue;
-                    }
-                    let rise = self.rise(cohort, index, ahead);
-                    exposure += rise.cumulative * (self.cohorts[cohort].count as f64 / belief.rate);
-                    hazard += rise.hazard * (*count as f64 / belief.rate);
-                });
-                let (lost, hazard) = if alpha.is_finite() {
-                    vectorised!((exposure.ln_1p() * alpha, hazard * alpha / (exposure + 1.0)))
-                } else {
-                    (exposure, hazard)
-                };
-                terms.push((-lost + belief.weight.ln(), hazard));
-            }
+            self.need_mixture();
+            terms.reserve(self.mixture.len());
+            vectorised!(for hypothesis in 0..self.mixture.len() {
+                terms.push(self.quiet_term(hypothesis, counts, ahead));
+            });
         } else {
             terms.extend(
                 self.weights()
@@ -447,20 +484,28 @@ impl<'a> Outlook<'a> {
         if let [(_, hazard)] = terms[..] {
             return hazard;
         }
-        let top = Lanes::from_fn(|lane| {
-            terms
-                .iter()
-                .map(|(ln_weight, _)| ln_weight[lane])
-                .fold(f64::MIN, f64::max)
-        });
-        let weighted = terms
-            .iter()
-            .map(|(ln_weight, hazard)| ((*ln_weight - top).exp(), *hazard));
-        let (total, sum) = weighted.fold(
-            (Lanes::ZERO, Lanes::ZERO),
-            |(total, sum), (weight, hazard)| (total + weight, sum + weight * hazard),
-        );
-        sum / total
+        vectorised!(weighted_mean(&terms))
+    }
+
+    /// Without hidden wear: the logarithm of one shape's weight by then, and the hazard under it.
+    #[inline(always)]
+    fn quiet_term(&self, hypothesis: usize, counts: &[usize], ahead: Lanes) -> (Lanes, Lanes) {
+        let belief = &self.mixture[hypothesis];
+        let mut lost = Lanes::ZERO;
+        let mut hazard = Lanes::ZERO;
+        for (cohort, count) in counts.iter().enumerate() {
+            if self.cohorts[cohort].state.life.is_none() {
+                let rise = self.rise(cohort, hypothesis, ahead);
+                lost += rise.cumulative * (self.cohorts[cohort].count as f64 / belief.rate);
+                hazard += rise.hazard * (*count as f64 / belief.rate);
+            }
+        }
+        let alpha = self.posterior.strength + 1.0;
+        if alpha.is_finite() {
+            hazard = hazard * alpha / (lost + 1.0);
+            lost = lost.ln_1p() * alpha;
+        }
+        (-lost + belief.weight.ln(), hazard)
     }
 
     /// For a type with one cohort: sets `out[l]` to the chance that exactly `l` parts last, for `l`
@@ -477,8 +522,9 @@ impl<'a> Outlook<'a> {
             && self.kind.wear.is_none()
             && self.cohorts[0].state.life.is_none()
         {
+            self.need_mixture();
             out[0] = Chance::SURE;
-            for hypothesis in 0..self.posterior.hypotheses.len() {
+            for hypothesis in 0..self.mixture.len() {
                 let rise = self.rise(0, hypothesis, ahead);
                 for (count, chance) in out.iter_mut().enumerate().skip(1) {
                     *chance += self.all_last(hypothesis, &rise, count as f64);

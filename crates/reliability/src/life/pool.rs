@@ -52,6 +52,14 @@ struct Group<E> {
     evidence: E,
 }
 
+impl Group<EvidencePool> {
+    /// The exposure of `count` survivors, each as long as the mean of these lives.
+    fn mean_life_times(&self, count: u64) -> Evidence {
+        let total = self.evidence.total();
+        total.survival_times(count as f64 / self.lives as f64)
+    }
+}
+
 /// The group of this class, which is added if the sorted `groups` lack it.
 fn group_of<E: Default>(groups: &mut Groups<E>, class: LifeClass) -> &mut Group<E> {
     let index = groups.partition_point(|group| group.class < class);
@@ -119,12 +127,22 @@ impl LifePool {
     /// Puts a system's present lives in place of those that it last gave.
     pub fn swap(&mut self, old: &Lives, new: &Lives) {
         let none = Evidence::default();
+        // Most of a system's classes hold only lives that are over, and have not changed.
+        let is_kept = |group: &Group<Evidence>| {
+            let place = old.0.binary_search_by_key(&group.class, |old| old.class);
+            place.is_ok_and(|place| old.0[place] == *group)
+        };
+        let mut kept: SmallVec<[LifeClass; 32]> = SmallVec::new();
         for added in &new.0 {
+            if is_kept(added) {
+                kept.push(added.class);
+                continue;
+            }
             let group = group_of(&mut self.groups, added.class);
             group.lives += added.lives;
             group.evidence.swap(&none, &added.evidence);
         }
-        for removed in &old.0 {
+        for removed in old.0.iter().filter(|old| !kept.contains(&old.class)) {
             let group = group_of(&mut self.groups, removed.class);
             group.lives = group.lives.saturating_sub(removed.lives);
             group.evidence.swap(&removed.evidence, &none);
@@ -137,12 +155,12 @@ impl LifePool {
         // Of the lives in other shards, only those that failed can be counted.
         let all = longer + self.elsewhere.failures;
         let mut evidence = Evidence::default();
-        let mut mean_life_before = Evidence::default();
+        let mut before: Option<&Group<EvidencePool>> = None;
         for group in &self.groups {
-            let total = group.evidence.total();
-            let mean_life = total.survival_times(1.0 / group.lives as f64);
             if longer * MINORITY <= all {
-                let mut rest = mean_life_before.survival_times(longer as f64);
+                let survivors = before.map(|before| before.mean_life_times(longer));
+                let mut rest = survivors.unwrap_or_default();
+                let mean_life = group.mean_life_times(1);
                 rest.add(&evidence);
                 rest.add(&self.elsewhere);
                 let chance = Posterior::new(kind, &rest).chance_to_survive(&mean_life);
@@ -154,8 +172,8 @@ impl LifePool {
                     };
                 }
             }
-            evidence.add(&total);
-            mean_life_before = mean_life;
+            group.evidence.add_to(&mut evidence);
+            before = Some(group);
             longer -= group.lives;
         }
         Admitted {

@@ -9,7 +9,7 @@ use serde::Serialize;
 use smallvec::SmallVec;
 
 use super::{Evidence, PartType};
-use crate::math::{normalise, softmax};
+use crate::math::{Lanes, in_batches, vectorised};
 
 /// Shapes with less weight than this cannot move a forecast, and are left out of it.
 const NEGLIGIBLE_WEIGHT: f64 = 1e-9;
@@ -76,32 +76,19 @@ impl Posterior {
                 hypotheses: [hypothesis(0, 1.0)].into(),
             };
         }
-        let ln_weight = |(index, candidate): (usize, &super::Candidate)| {
-            let tally = evidence.tally(index);
-            let survival = if strength.is_finite() {
-                (strength + 1.0) * (tally.exposure / kind.strength).ln_1p()
-            } else {
-                tally.exposure
-            };
-            candidate.ln_weight + tally.ln_hazards - survival
-        };
-        let mut weights: Vec<f64> = kind.candidates.iter().enumerate().map(ln_weight).collect();
-        softmax(&mut weights);
-        for weight in weights
-            .iter_mut()
-            .filter(|weight| **weight < NEGLIGIBLE_WEIGHT)
-        {
-            *weight = 0.0;
+        let weights = shape_weights(kind, evidence, strength);
+        let least = NEGLIGIBLE_WEIGHT * weights.iter().sum::<f64>();
+        let total: f64 = weights.iter().filter(|weight| **weight >= least).sum();
+        let mut hypotheses = Vec::with_capacity(weights.len());
+        for (candidate, weight) in weights.iter().enumerate() {
+            if *weight >= least {
+                hypotheses.push(hypothesis(candidate, weight / total));
+            }
         }
-        normalise(&mut weights);
-        let kept = weights
-            .iter()
-            .enumerate()
-            .filter(|(_, weight)| **weight > 0.0);
         Self {
             strength,
             failures: evidence.failures,
-            hypotheses: kept.map(|(i, &w)| hypothesis(i, w)).collect(),
+            hypotheses: SmallVec::from_vec(hypotheses),
         }
     }
 
@@ -155,12 +142,20 @@ impl Posterior {
 
     /// The chance that a part survives the exposure of `life`, over shapes and θ.
     pub fn chance_to_survive(&self, life: &Evidence) -> f64 {
-        let mut chance = 0.0;
-        for hypothesis in &self.hypotheses {
-            let exposure = life.tally(hypothesis.candidate).exposure / hypothesis.rate;
-            chance += hypothesis.weight * (-self.predictive(exposure)).exp();
+        let exposure = |h: &ShapeHypothesis| life.tally(h.candidate).exposure / h.rate;
+        if let [only] = &self.hypotheses[..] {
+            return (-self.predictive(exposure(only))).exp();
         }
-        chance
+        let mut chances: Vec<f64> = self.hypotheses.iter().map(exposure).collect();
+        vectorised!(for batch in in_batches(chances.len()) {
+            let mut lost = Lanes::load(&chances[batch.clone()]);
+            if self.strength.is_finite() {
+                lost = lost.ln_1p() * (self.strength + 1.0);
+            }
+            (-lost).exp().store(&mut chances[batch]);
+        });
+        let terms = self.hypotheses.iter().zip(chances);
+        terms.map(|(h, chance)| h.weight * chance).sum()
     }
 
     /// -ln of the gamma's Laplace transform, at an exposure that has been divided by its rate.
@@ -224,6 +219,33 @@ impl Posterior {
         summary.mean_life = kind.real_mean_life(summary.shape, summary.baseline_mean_life);
         summary
     }
+}
+
+/// Each candidate's prior weight times its marginal likelihood, over the greatest of them.
+fn shape_weights(kind: &PartType, evidence: &Evidence, strength: f64) -> Vec<f64> {
+    let mut weights: Vec<f64> = kind.candidates.iter().map(|c| c.ln_weight).collect();
+    let mut exposures = vec![0.0; weights.len()];
+    let pairs = weights.iter_mut().zip(&mut exposures);
+    for ((ln_weight, exposure), tally) in pairs.zip(evidence.all_tallies()) {
+        *ln_weight += tally.ln_hazards;
+        *exposure = tally.exposure;
+    }
+    vectorised!(for batch in in_batches(weights.len()) {
+        let mut lost = Lanes::load(&exposures[batch.clone()]);
+        if strength.is_finite() {
+            lost = (lost / kind.strength).ln_1p() * (strength + 1.0);
+        }
+        (Lanes::load(&weights[batch.clone()]) - lost).store(&mut weights[batch]);
+    });
+    let top = weights.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+    if !top.is_finite() {
+        return vec![1.0; weights.len()];
+    }
+    vectorised!(for batch in in_batches(weights.len()) {
+        let weight = (Lanes::load(&weights[batch.clone()]) - top).exp();
+        weight.store(&mut weights[batch]);
+    });
+    weights
 }
 
 #[cfg(test)]
