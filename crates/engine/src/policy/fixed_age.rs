@@ -26,6 +26,13 @@ const NARROWEST: f64 = 1e-3;
 /// The error allowed in the best age, as a share of it.
 const AGE_TOLERANCE: f64 = 1e-8;
 
+/// A tail that falls more slowly than this power of age is integrated in ln age.
+const HEAVY_TAIL: f64 = 4.0;
+
+/// A tail is followed for this far in ln age, in panels up to this wide. Beyond, it is one power.
+const LONGEST_TAIL: f64 = 160.0;
+const WIDEST_IN_TAIL: f64 = 32.0;
+
 const MAX_HALVINGS: usize = 8;
 const MAX_PANELS: usize = 4000;
 
@@ -88,6 +95,9 @@ impl Span {
 
 /// `forecast` is that of a new system.
 pub fn best(forecast: &mut Forecast, costs: Costs) -> FixedAge {
+    if forecast.has_infinite_mean() {
+        return or_to_failure(None, Renewals::new(costs, f64::INFINITY, 1.0));
+    }
     let mut best: Option<FixedAge> = None;
     let mut from = 0.0;
     let mut survived = 0.0;
@@ -119,7 +129,13 @@ pub fn best(forecast: &mut Forecast, costs: Costs) -> FixedAge {
         from = to;
         survived = span.survived;
         halvings = 0;
-        if span.chance.value.last() * to < NEGLIGIBLE * survived {
+        let reliability = span.chance.value.last();
+        if reliability * to < NEGLIGIBLE * survived {
+            break;
+        }
+        // A later age saves less than the share R of the cost of running to failure.
+        if reliability < WORTHWHILE && span.chance.fall.last() * to < HEAVY_TAIL * reliability {
+            survived = with_tail(forecast, to, survived);
             break;
         }
         // An easy panel is doubled. In any case the walk keeps pace with the age.
@@ -130,6 +146,42 @@ pub fn best(forecast: &mut Forecast, costs: Costs) -> FixedAge {
         };
     }
     or_to_failure(best, Renewals::new(costs, survived, 1.0))
+}
+
+/// The mean life, where ∫R up to the age `from` is `survived`. In ln t the integrand is t·R, whose
+/// slope t·R - t²·f gives each panel's error.
+fn with_tail(forecast: &mut Forecast, mut from: f64, mut survived: f64) -> f64 {
+    let end = from * LONGEST_TAIL.exp();
+    let mut width = 2.0;
+    let mut halvings = 0;
+    for _ in 0..MAX_PANELS {
+        let ages = (panel::NODES * width).exp() * from;
+        let chance = forecast.at(ages);
+        let height = chance.value * ages;
+        let slope = height - chance.fall * ages * ages;
+        let error = (width * panel::mean(slope) + height[0] - height.last()).abs();
+        let area = width * panel::mean(height);
+        let allowed = TOLERANCE * (survived + area);
+        if error > allowed && halvings < MAX_HALVINGS {
+            width /= 2.0;
+            halvings += 1;
+            continue;
+        }
+        survived += area;
+        from = ages.last();
+        halvings = 0;
+        if height.last() < NEGLIGIBLE * survived {
+            break;
+        }
+        if from > end {
+            let decay = -slope.last() / height.last();
+            return survived + height.last() / decay.max(0.0);
+        }
+        if error < allowed / 100.0 {
+            width = (2.0 * width).min(WIDEST_IN_TAIL);
+        }
+    }
+    survived
 }
 
 /// The minimum between `low` and `high`, in a panel that starts at `from`, where ∫R is `survived`.
@@ -204,11 +256,76 @@ fn or_to_failure(best: Option<FixedAge>, to_failure: Renewals) -> FixedAge {
 
 #[cfg(test)]
 mod tests {
-    use statrs::function::gamma::gamma_li;
+    use statrs::function::gamma::{gamma_li, ln_gamma};
 
     use super::*;
-    use reliability::life::PartType;
+    use reliability::life::{Evidence, PartType, Posterior};
     use reliability::structure::testing::*;
+
+    const COSTS: Costs = Costs {
+        preventive: 1.0,
+        corrective: 5.0,
+    };
+
+    fn best_for(kind: &PartType, posterior: &Posterior) -> FixedAge {
+        let machine = machine(vec![kind.clone()], &[0], "a");
+        let parts = aged(&machine, 0.0);
+        let posteriors = [posterior.clone()];
+        best(&mut Forecast::new(&machine, &parts, &posteriors), COSTS)
+    }
+
+    /// Closed form: R = (1 + t^β)^-2 has the mean Γ(1 + 1/β)·Γ(2 - 1/β), if β is above 1/2.
+    #[test]
+    fn a_heavy_tail_gives_its_mean_life() {
+        let mean = |shape: f64| {
+            let kind = PartType::weibull(shape, 1.0, 1.0);
+            let found = best_for(&kind, &Posterior::prior(&kind));
+            assert_eq!(found.age, None);
+            found.renewals.mean_cycle
+        };
+        for shape in [0.501, 0.51, 0.55, 0.7, 1.0] {
+            let expected = (ln_gamma(1.0 + 1.0 / shape) + ln_gamma(2.0 - 1.0 / shape)).exp();
+            assert!((mean(shape) / expected - 1.0).abs() < 1e-5, "{shape}");
+        }
+        assert!(mean(0.5).is_infinite() && mean(0.4).is_infinite());
+    }
+
+    /// Reference: every shape of the grid, and the trapezoid rule in fine steps of ln age.
+    #[test]
+    fn a_grid_of_shapes_gives_the_age_and_cost_of_brute_force() {
+        const STEP: f64 = 0.004;
+        let kind = PartType::weibull_grid(0.2, 0.025, 141, 1000.0, 1.0);
+        for (shape, failures) in [(0.4, 30), (0.4, 300), (1.0, 10), (3.0, 6), (3.0, 100)] {
+            let mut evidence = Evidence::default();
+            for index in 0..failures {
+                let survival = (f64::from(index) + 0.5) / f64::from(failures);
+                let age = 1000.0 * (-survival.ln()).powf(1.0 / shape);
+                evidence.expose(&kind, 0.0, age, 1.0);
+                evidence.fail(&kind, age);
+            }
+            let posterior = Posterior::new(&kind, &evidence);
+            let mut cheapest = (f64::INFINITY, 0.0);
+            let mut survived = 0.0;
+            for age in (-2000..12_000).map(|step| (f64::from(step) * STEP).exp()) {
+                let reliability = (-posterior.predictive_cumulative(&kind, age)).exp();
+                let area = STEP * age * reliability;
+                let rate = (5.0 - 4.0 * reliability) / (survived + area / 2.0);
+                survived += area;
+                if rate < cheapest.0 {
+                    cheapest = (rate, age);
+                }
+            }
+            let found = best_for(&kind, &posterior);
+            let ratio = found.renewals.cost_rate / cheapest.0;
+            assert!((ratio - 1.0).abs() < 1e-4, "{shape} {failures}: {ratio}");
+            assert_eq!(found.age.is_some(), shape > 1.0);
+            assert!(
+                found
+                    .age
+                    .is_none_or(|age| (age / cheapest.1).ln().abs() < STEP)
+            );
+        }
+    }
 
     /// Closed form: ∫₀^T R = scale/β · γ(1/β, (T/scale)^β), with the lower incomplete gamma.
     #[test]

@@ -34,17 +34,26 @@ impl Renewals {
         }
     }
 
+    /// `None` while so little is known of the life that its mean is infinite.
+    pub fn known_cost_rate(self) -> Option<f64> {
+        self.mean_cycle.is_finite().then_some(self.cost_rate)
+    }
+
     /// `replace_age` is where a new system's advice points.
     pub fn plan(self, replace_age: Option<f64>, unit: &str) -> Plan {
         let mut json = serde_json::json!(self);
         json["replace_age"] = replace_age.into();
+        json["cost_rate"] = self.known_cost_rate().into();
+        let rate = |rate: f64| format!("{} per {unit}", words::figure(rate, 4));
+        let unknown = || "not known yet".to_owned();
+        let mean_cycle = Some(self.mean_cycle).filter(|mean| mean.is_finite());
         let age = |age: f64| format!("{} {unit}", words::figure(age, 4));
         let facts = [
             (
                 "cost rate",
-                format!("{} per {unit}", words::figure(self.cost_rate, 4)),
+                self.known_cost_rate().map_or_else(unknown, rate),
             ),
-            ("mean cycle", age(self.mean_cycle)),
+            ("mean cycle", mean_cycle.map_or_else(unknown, age)),
             (
                 "cycles that end in failure",
                 words::percent(self.failure_share),

@@ -21,6 +21,9 @@ const MAX_SIGNATURE_ROWS: f64 = 4096.0;
 /// will.
 const FOR_EVER: f64 = 1e30;
 
+/// A grid's shapes are sums of steps, so one that is meant to be 0.5 may be a hair above.
+const EXPONENT_ROUNDING: f64 = 1e-9;
+
 /// The remaining life of one system at one moment.
 #[derive(Debug)]
 pub struct Forecast<'a> {
@@ -236,6 +239,13 @@ impl<'a> Forecast<'a> {
         let shape = |part: usize| self.outlooks[self.machine.parts[part].kind].least_shape();
         self.machine
             .cheapest_cut(|part| self.cohorts[part].map_or(0.0, |_| shape(part)))
+    }
+
+    /// Whether the mean life is surely infinite: even the chance that no part fails falls no faster
+    /// than 1/t. That takes a low shape, and a scale of which little is known.
+    pub fn has_infinite_mean(&self) -> bool {
+        let in_use = self.outlooks.iter().filter(|outlook| outlook.parts() > 0);
+        in_use.map(Outlook::late_exponent).sum::<f64>() <= 1.0 + EXPONENT_ROUNDING
     }
 
     /// As [`Self::time_to_fall`] for up to a batch of levels at once, and in far fewer steps.

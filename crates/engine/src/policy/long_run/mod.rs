@@ -188,7 +188,7 @@ impl Rule for LongRun {
             crossing::find(forecast, &critical, threshold / self.costs.penalty())
         });
         let notice = situation.half_tick_notice(setting);
-        let mut advice = Advice::cheapest_renewal(setting, tau, Some(renewals.cost_rate), notice);
+        let mut advice = Advice::cheapest_renewal(setting, tau, renewals.known_cost_rate(), notice);
         if let Some(threshold) = threshold.filter(|_| self.counts_on_readings(setting, situation)) {
             let trigger = Trigger {
                 parts: &critical,

@@ -110,6 +110,17 @@ fn the_quiet_hazard_holds_for_uncertain_and_worn_parts() {
     );
 }
 
+/// R = (1 + t^0.4)^-2 has no mean.
+#[test]
+fn a_life_without_a_mean_has_no_cost_rate() {
+    let kind = PartType::weibull(0.4, 10.0, 1.0);
+    let setting = setting(machine(vec![kind], &[0], "a"), 0.1, [1.0, 9.0]);
+    let advice = advise(&setting, |_| ());
+    assert_eq!((advice.tau, advice.cost_rate), (None, None));
+    let plan = rule("long-run", "", &setting).unwrap().plan(&setting);
+    assert!(plan.unwrap().json["cost_rate"].is_null());
+}
+
 /// Twice the lives means half the cost rate, without a new solve.
 #[test]
 fn the_cost_rate_follows_what_is_learned() {
