@@ -15,6 +15,7 @@ from . import (
     sensors_forecast,
     sensors_load,
     service,
+    shapes,
     solvers,
     trees,
 )
@@ -29,6 +30,7 @@ def main() -> None:
         "trees": lambda _: trees.compare(options.trees),
         "grouped": grouped.compare,
         "selective": selective.measure,
+        "shapes": shapes.compare,
         "intake": service.intake,
         "sensor-load": sensors_load.measure,
         "sensor-forecast": sensors_forecast.compare,
