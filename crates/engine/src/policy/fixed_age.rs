@@ -290,6 +290,17 @@ mod tests {
         assert!(mean(0.5).is_infinite() && mean(0.4).is_infinite());
     }
 
+    /// Under the shape 0.5 the life has no mean, but that shape has a weight of 2e-9.
+    #[test]
+    fn a_shape_that_is_all_but_ruled_out_does_not_stop_replacements() {
+        let mut kind = PartType::weibull_grid(0.5, 2.0, 2, 1000.0, 1.0);
+        kind.candidates[0].ln_weight = -20.0;
+        let found = best_for(&kind, &Posterior::prior(&kind));
+        kind.candidates.remove(0);
+        let expected = best_for(&kind, &Posterior::prior(&kind));
+        assert!((found.age.unwrap() / expected.age.unwrap() - 1.0).abs() < 1e-4);
+    }
+
     /// Reference: every shape of the grid, and the trapezoid rule in fine steps of ln age.
     #[test]
     fn a_grid_of_shapes_gives_the_age_and_cost_of_brute_force() {

@@ -26,6 +26,9 @@ const CLOSED_FORM_PARTS: usize = 6;
 /// Scenarios reach out to where the density of ln θ has fallen by e to this power.
 const TAIL: f64 = 16.0;
 
+/// A shape with less weight than this does not decide that a life has no mean.
+const TAIL_WEIGHT: f64 = 1e-5;
+
 /// A probability that changes with the time ahead, at a batch of times.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Chance {
@@ -212,7 +215,11 @@ impl<'a> Outlook<'a> {
         if self.cohorts.iter().any(has_own_life) {
             return f64::INFINITY;
         }
-        (self.posterior.strength + 1.0) * self.least_shape()
+        let hypotheses = &self.posterior.hypotheses;
+        let least = hypotheses.iter().position(|h| h.weight >= TAIL_WEIGHT);
+        least.map_or(f64::INFINITY, |least| {
+            (self.posterior.strength + 1.0) * self.curve(least).shape()
+        })
     }
 
     /// Roughly the time to the first failure. Infinite without working parts.
