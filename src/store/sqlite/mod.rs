@@ -9,6 +9,7 @@ mod queries;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use rusqlite::config::DbConfig;
 use rusqlite::{Connection, ErrorCode, OpenFlags, Params, Row};
 
 use super::directory::Lock;
@@ -86,6 +87,9 @@ impl Sqlite {
             path: path.to_owned(),
         };
         let is_set = store.connection.busy_handler(Some(wait_for_turn));
+        store.checked(is_set)?;
+        // Otherwise a statement with a bound `LIMIT` is parsed again at each use.
+        let is_set = (store.connection).set_db_config(DbConfig::SQLITE_DBCONFIG_ENABLE_QPSG, true);
         store.checked(is_set)?;
         store.connection.set_prepared_statement_cache_capacity(64);
         // Nothing is written until the file is known to be ours, and of a version that we can read.
