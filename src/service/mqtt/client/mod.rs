@@ -212,10 +212,22 @@ impl Connection {
 
 impl Events {
     async fn poll(&mut self) -> Result<Incoming, Failure> {
-        Ok(match self {
-            Self::V3(events) => events.poll().await?.into(),
-            Self::V5(events) => events.poll().await?.into(),
-        })
+        let (incoming, awaits_pong) = match self {
+            Self::V3(events) => (
+                events.poll().await?.into(),
+                &mut events.state.await_pingresp,
+            ),
+            Self::V5(events) => (
+                events.poll().await?.into(),
+                &mut events.state.await_pingresp,
+            ),
+        };
+        // Behind a long backlog, the answer to a ping can take minutes. A message shows as well
+        // that the broker lives, and hanging up would only have the backlog sent again.
+        if matches!(incoming, Incoming::Message(_)) {
+            *awaits_pong = false;
+        }
+        Ok(incoming)
     }
 
     /// The packets that were read together with the connection's end. A broker that denies a
@@ -293,6 +305,41 @@ impl Client {
                 qos: QoS5::AtLeastOnce,
                 ..Default::default()
             })),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tokio::io::{AsyncReadExt, AsyncWriteExt};
+
+    use super::*;
+
+    /// The broker answers each ping with a message, and never with a pong.
+    #[tokio::test]
+    async fn messages_keep_a_connection_alive_while_the_pong_waits_behind_them() {
+        let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let port = listener.local_addr().unwrap().port();
+        tokio::spawn(async move {
+            let (mut socket, _) = listener.accept().await.unwrap();
+            let mut answer: &[u8] = b"\x20\x02\0\0";
+            while socket
+                .read(&mut [0; 256])
+                .await
+                .is_ok_and(|count| count > 0)
+            {
+                socket.write_all(answer).await.unwrap();
+                answer = b"\x30\x03\0\x01t";
+            }
+        });
+        let mut options = rumqttc::MqttOptions::new("test", "127.0.0.1", port);
+        options.set_keep_alive(std::time::Duration::from_secs(1));
+        let (_client, events) = rumqttc::AsyncClient::new(options, 1);
+        let mut events = Events::V3(Box::new(events));
+        let mut messages = 0;
+        while messages < 2 {
+            let incoming = events.poll().await.map_err(|failure| failure.line());
+            messages += usize::from(matches!(incoming.unwrap(), Incoming::Message(_)));
         }
     }
 }
