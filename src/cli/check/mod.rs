@@ -13,6 +13,8 @@ use super::{Context, Outcome};
 use crate::ingest::mqtt::filters_of;
 use crate::study::simulate::{self, SimulationSettings};
 use engine::config::{Cluster, Config, Model, Protocol, Share};
+use engine::policy::Situation;
+use reliability::structure::Forecast;
 use reliability::text::words::percent;
 use speed::Speed;
 
@@ -127,6 +129,7 @@ fn warnings(config: &Arc<Config>) -> Vec<String> {
         .iter()
         .flat_map(|model| model.warnings())
         .collect();
+    warnings.extend((config.models.iter()).filter_map(|model| endless_life(model)));
     warnings.extend(config.notify_warnings());
     warnings.extend(names::warnings(config));
     if config.systems.is_empty() && !config.models.iter().any(|model| model.can_discover()) {
@@ -143,6 +146,22 @@ fn warnings(config: &Arc<Config>) -> Vec<String> {
             .map(|problem| format!("`run` would not start: {}", problem.line())),
     );
     warnings
+}
+
+/// Beside a life without a mean, `long-run` finds no replacement worth its cost.
+fn endless_life(model: &Model) -> Option<String> {
+    let machine = model.machine();
+    let new = Situation::new_system(&model.setting);
+    let is_endless = model.rule_kind == "long-run"
+        && Forecast::new(machine, &new.parts, &new.posteriors).has_infinite_mean();
+    is_endless.then(|| {
+        format!(
+            "model {}: with so low a shape and so weak a guess, the mean life is infinite, and \
+             long-run says to run to failure until some parts have failed. Raise the least shape, \
+             or prior_strength",
+            model.name
+        )
+    })
 }
 
 /// Simulates the rule on known lives, in ever larger trials, until it is clear whether a plainer
@@ -201,4 +220,23 @@ fn losing_rule(config: &Arc<Config>, model: &Arc<Model>, allowed: Duration) -> O
         ));
     }
     None
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The predictive survival falls as t^(-shape·(strength + 1)), which has a mean only beyond 1/t.
+    #[test]
+    fn a_life_without_a_mean_is_pointed_out() {
+        for (shape, strength, is_endless) in [(0.4, 1, true), (0.6, 1, false), (0.4, 2, false)] {
+            let settings = [
+                format!("types.seal.shape={shape}"),
+                format!("types.seal.prior_strength={strength}"),
+                "models.pump.policy.kind=long-run".to_owned(),
+            ];
+            let config = Config::parse(engine::testing::PLAIN, &settings).unwrap();
+            assert_eq!(endless_life(&config.models[0]).is_some(), is_endless);
+        }
+    }
 }
