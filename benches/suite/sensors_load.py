@@ -136,8 +136,17 @@ def expect_stored(config: Path, count: int) -> None:
 
 
 def fill(service: Daemon, port: int, end: float) -> None:
-    Client(port, "historian").flood(history(end))
-    wait_for("the history", lambda: service.metric("events_total") >= PUMPS + PAST_READINGS, 0.2)
+    """A period at a time, since Mosquitto slows down under a long backlog."""
+    client, messages = Client(port, "historian"), history(end)
+    client.flood(messages[:PUMPS])
+    for sent in range(PUMPS, len(messages), PARTS):
+        client.flood(messages[sent : sent + PARTS])
+        wait_for_events(service, PUMPS + (sent - PUMPS) * len(SENSORS))
+    wait_for_events(service, PUMPS + PAST_READINGS)
+
+
+def wait_for_events(service: Daemon, count: int) -> None:
+    wait_for("the history", lambda: service.metric("events_total") >= count, 0.1)
 
 
 def measure(folder: Path) -> Iterator[Row]:
