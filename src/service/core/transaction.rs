@@ -121,12 +121,7 @@ impl Transaction<'_> {
     fn count(&mut self, system: &str) {
         let unsaved = self.unsaved.entry(system.to_owned()).or_default();
         *unsaved += 1;
-        if *unsaved >= SNAPSHOT_EVERY
-            && self
-                .snapshot_candidates
-                .last()
-                .is_none_or(|last| last != system)
-        {
+        if (self.snapshot_candidates.last()).is_none_or(|last| last != system) {
             self.snapshot_candidates.push(system.to_owned());
         }
     }
@@ -156,7 +151,8 @@ impl Transaction<'_> {
             let unsaved = self.unsaved.get(&name).copied().unwrap_or(0);
             if let Some(system) = self.engine.find(&name)
                 && *system.name == name
-                && unsaved >= SNAPSHOT_EVERY.max(system.snapshot_entries())
+                && (unsaved >= SNAPSHOT_EVERY.max(system.snapshot_entries())
+                    || system.has_waiting_checkpoint())
             {
                 self.refolds.save(self.store, self.engine, &name)?;
                 self.unsaved.remove(&name);

@@ -46,6 +46,11 @@ impl System {
         postcard::to_stdvec(&(self.start, self.snapshot_key(), &self.window)).unwrap_or_default()
     }
 
+    /// Whether [`Engine::take_checkpoints`] has one for it. Each is as large as its whole state.
+    pub fn has_waiting_checkpoint(&self) -> bool {
+        !self.window.ladder().rungs.is_empty()
+    }
+
     /// How many events a snapshot would hold.
     pub fn snapshot_entries(&self) -> usize {
         self.window.events().len()
