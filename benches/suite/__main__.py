@@ -10,6 +10,7 @@ from . import (
     disk,
     grouped,
     growth,
+    profiles,
     selective,
     sensors_fit,
     sensors_forecast,
@@ -40,6 +41,7 @@ def main() -> None:
         "memory": lambda folder: growth.fleet(folder, options.systems),
         "history": growth.history,
         "disk": disk.compare,
+        "profiles": profiles.compare,
         "cluster": cluster.measure,
     }
     parser = argparse.ArgumentParser(prog="benches/run")

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 ROOT = Path(__file__).resolve().parents[2]
-WEARWATCH = ROOT / "target/release/wearwatch"
-PROBE = ROOT / "target/release/wearwatch-probe"
+WEARWATCH = ROOT / "target/dist/wearwatch"
+PROBE = ROOT / "target/dist/wearwatch-probe"
 
 # Each side is timed for this many seconds, and its fastest turn counts.
 BUDGET = 1.0
@@ -41,7 +41,8 @@ def span(seconds: float) -> str:
 
 
 def faster(work: str, ours: float, peer: str, theirs: float) -> Row:
-    return Row(work, span(ours), f"{peer}: {span(theirs)}", f"{figure(theirs / ours)}× faster")
+    ratio = f"{figure(theirs / ours)}× faster" if ours <= theirs else f"{figure(ours / theirs)}× as long"
+    return Row(work, span(ours), f"{peer}: {span(theirs)}", ratio)
 
 
 def agree(what: str, ours: Sequence[float], theirs: Sequence[float], tolerance: float) -> None:
