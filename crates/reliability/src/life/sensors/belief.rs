@@ -68,12 +68,14 @@ impl Likelihood {
         })
     }
 
-    /// The median age at failure, if all up to `latest` were as likely before the readings.
-    pub fn median_up_to(&self, latest: f64) -> f64 {
+    /// The median age at failure, under a prior whose density is the age to the `power`, up to
+    /// `latest`.
+    pub fn median_up_to(&self, latest: f64, power: f64) -> f64 {
         let mut total = 0.0;
         let mut sums = Vec::with_capacity(self.lives.len());
         for (lives, ln_value) in self.lives.windows(2).zip(&self.ln_values) {
-            total += (lives[1].min(latest) - lives[0]).max(0.0) * ln_value.exp();
+            let width = (lives[1].min(latest) - lives[0]).max(0.0);
+            total += width * (lives[0] / latest).powf(power) * ln_value.exp();
             sums.push(total);
         }
         self.lives[sums.partition_point(|sum| *sum < total / 2.0)]

@@ -36,6 +36,10 @@ const SLOW_SHARE_OF_LIFE: f64 = 0.1;
 /// The paths have seen a rise if they give it less than this many times its own time to the limit.
 const PATHS_AGREE: f64 = 4.0;
 
+/// That is judged under a prior that rises as a Weibull of the shape 2.5 does. On a young part, it
+/// lets a faint doubt of the paths' outweigh all that they have seen.
+const WEAR_OUT_POWER: f64 = 1.5;
+
 /// The level must be this far beyond what the signal has done before, as with the load or the
 /// seasons.
 const BEYOND_HABIT: f64 = 0.1;
@@ -80,7 +84,8 @@ pub fn likelihood(
     });
     let rise = Rise::find(&points.collect::<Vec<_>>(), sensors.typical_life)?;
     let median = rise.time_to_limit();
-    let by_paths = of_paths.map(|paths| paths.median_up_to(rise.now.age + sensors.typical_life));
+    let latest = rise.now.age + sensors.typical_life;
+    let by_paths = of_paths.map(|paths| paths.median_up_to(latest, WEAR_OUT_POWER));
     if by_paths.is_some_and(|life| life - rise.now.age < PATHS_AGREE * median) {
         return None;
     }
