@@ -26,7 +26,12 @@ def compare(folder: Path) -> Iterator[Row]:
     write_readings(readings)
     jobs: dict[str, list[object]] = {
         f"Reading and replaying {2 * PUMPS * HOURS:,} readings": ["replay", CONFIG, readings, "--json"],
-        "Simulating 5,000 cycles": ["simulate", ROOT / "config/tutorial/plant.toml", "--cycles=5000", "--json"],
+        "Simulating 100 lives with a sensor": [
+            "simulate",
+            ROOT / "config/tutorial/fans.toml",
+            "--cycles=100",
+            "--json",
+        ],
     }
     for work, words in jobs.items():
         ours, theirs = (best_of(2, binary, *words, cores=1) for binary in (WEARWATCH, RELEASE))
