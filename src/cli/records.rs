@@ -164,6 +164,8 @@ fn import_register(config: &Config, context: &mut Context) -> Outcome {
         return Err(problem.into());
     }
     let now = wall();
+    // Only this refuses a store on which an earlier release is running.
+    drop(store::open_if_there(&config.service)?);
     let mut store = store::open_or_create(&config.service)?;
     let events = part_ages::events(config, &mut *store, now)?;
     let counts = store::import_in_steps(&mut *store, config, events, now)?;
